@@ -1,0 +1,45 @@
+"""Array types and conversions that every layer uses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+Array: TypeAlias = NDArray[Any]
+Function: TypeAlias = Callable[[Array], Array]
+"""Maps points ``(n, d)`` of standard normal space to values ``(n,)``. Failure is a value at or below zero."""
+
+Z95 = 1.959963984540054
+
+
+def beta_of(pf: float) -> float:
+    """The generalised reliability index."""
+    return 0.0 - float(ndtri(pf))
+
+
+def normal_pdf(z: Array) -> Array:
+    return np.exp(-0.5 * np.square(z)) / np.sqrt(2 * np.pi)
+
+
+def squared_norms(u: Array) -> Array:
+    return np.einsum("ij,ij->i", u, u)
+
+
+def unit_vectors(u: Array) -> Array:
+    return u / np.maximum(np.linalg.norm(u, axis=-1, keepdims=True), 1e-300)
+
+
+def resample(weights: Array, n: int, rng: np.random.Generator) -> Array:
+    """Systematic resampling: ``n`` indices, each as often as its weight asks."""
+    edges = np.cumsum(weights, dtype=float)
+    return np.minimum(np.searchsorted(edges, (rng.random() + np.arange(n)) / n * edges[-1]), len(edges) - 1)
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's effective sample size."""
+    total = weights.sum()
+    return float(1 / np.sum((weights / total) ** 2)) if total > 0 else 0.0

@@ -1,0 +1,66 @@
+"""The errors that users meet, and the checks that word them."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+class AklearnError(Exception):
+    """Base of every error that aklearn raises on purpose."""
+
+
+class InputError(AklearnError, ValueError):
+    """A mistake in a problem, an option or a file. The message names the cause and the remedy."""
+
+
+class StoreError(AklearnError):
+    """A run folder cannot be read or written."""
+
+
+class ModelError(AklearnError):
+    """A model call failed and the run stopped.
+
+    ``inputs`` holds the values of the failed call by name, and ``calls`` the table of all calls
+    that had finished, a column per variable and output.
+    """
+
+    def __init__(self, message: str, inputs: dict[str, float] | None = None, calls: Any = None) -> None:
+        super().__init__(message)
+        self.inputs = inputs or {}
+        self.calls = calls
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the closest of ``known``, or lists them."""
+    names = {name.casefold(): name for name in known}
+    if close := difflib.get_close_matches(word[:100].casefold(), list(names), n=1):
+        return f"Did you mean '{names[close[0]]}'?"
+    return f"Choose from: {listing(names.values(), 20)}." if names else ""
+
+
+def listing(items: Iterable[str], most: int = 12) -> str:
+    items = list(items)
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def check_choice(what: str, value: object, known: Iterable[str]) -> None:
+    known = list(known)
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"Unknown {what} {value!r}. {suggestion(str(value), known)}")
+
+
+def check_count(what: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_number(what: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+    """``value`` as a float, which must be finite and lie strictly between the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
+        bounds = [f" {word} {bound:g}" for word, bound in (("above", above), ("below", below)) if math.isfinite(bound)]
+        raise InputError(f"{what} must be a number{' and'.join(bounds)}, not {value!r}.")
+    return float(value)

@@ -1,0 +1,124 @@
+"""One random variable as a monotone function of a standard normal one."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+from aklearn.arrays import Array
+from aklearn.errors import InputError
+
+Z_MAX = 37.0  # the normal tail underflows a little further out
+
+
+class Marginal:
+    """A continuous distribution with ``cdf``, ``sf``, ``ppf`` and ``isf``, mapped accurately in both tails."""
+
+    def __init__(self, law: Any, label: str, mean: float, std: float) -> None:
+        self.law, self._label, self.mean, self.std = law, label, mean, std
+
+    def __repr__(self) -> str:
+        return self._label
+
+    def from_normal(self, z: Array) -> Array:
+        tail, upper = ndtr(-np.minimum(np.abs(z), Z_MAX)), z > 0
+        x = np.empty(z.shape)
+        with np.errstate(all="ignore"):
+            x[upper], x[~upper] = self.law.isf(tail[upper]), self.law.ppf(tail[~upper])
+        return x
+
+    def to_normal(self, x: Array) -> Array:
+        """Infinite outside the support."""
+        with np.errstate(all="ignore"):
+            below = self.law.cdf(x)
+            return np.where(below <= 0.5, ndtri(below), -ndtri(self.law.sf(x)))
+
+    def moved(self, shift: float, stretch: float) -> Marginal:
+        """The variable with ``shift`` added to its mean and its standard deviation times ``stretch``."""
+        offset = self.mean + shift - stretch * self.mean
+        return Marginal(_Affine(self.law, offset, stretch), self._label, self.mean + shift, self.std * stretch)
+
+
+class _Affine:
+    def __init__(self, law: Any, offset: float, factor: float) -> None:
+        self.law, self.offset, self.factor = law, offset, factor
+
+    def cdf(self, x: Array) -> Array:
+        return self.law.cdf((x - self.offset) / self.factor)
+
+    def sf(self, x: Array) -> Array:
+        return self.law.sf((x - self.offset) / self.factor)
+
+    def ppf(self, p: Array) -> Array:
+        return self.offset + self.factor * self.law.ppf(p)
+
+    def isf(self, p: Array) -> Array:
+        return self.offset + self.factor * self.law.isf(p)
+
+
+class _Renamed:
+    """SciPy's newer random variables, under the method names of the frozen ones."""
+
+    def __init__(self, variable: Any) -> None:
+        self.cdf, self.sf, self.ppf, self.isf = variable.cdf, variable.ccdf, variable.icdf, variable.iccdf
+
+
+class Truncated:
+    """A law cut to ``[lower, upper]``. Written out because SciPy's own loses the far tails."""
+
+    def __init__(self, law: Any, lower: float, upper: float) -> None:
+        self.law, self.lower, self.upper = law, lower, upper
+        self.mass = float(self._between(lower, upper))
+        if not self.mass > 0:
+            raise InputError(f"No probability lies between lower={lower:g} and upper={upper:g}. Widen the bounds.")
+
+    def _between(self, a: Any, b: Any) -> Array:
+        law = self.law
+        with np.errstate(over="ignore"):
+            return np.where(law.cdf(a) < 0.5, law.cdf(b) - law.cdf(a), law.sf(a) - law.sf(b))
+
+    def _quantile(self, bound: float, step: Array) -> Array:
+        with np.errstate(over="ignore"):
+            below, above = self.law.cdf(bound) + step, self.law.sf(bound) - step
+        return np.clip(np.where(below < 0.5, self.law.ppf(below), self.law.isf(above)), self.lower, self.upper)
+
+    def cdf(self, x: Array) -> Array:
+        return np.clip(self._between(self.lower, x) / self.mass, 0, 1)
+
+    def sf(self, x: Array) -> Array:
+        return np.clip(self._between(x, self.upper) / self.mass, 0, 1)
+
+    def ppf(self, p: Array) -> Array:
+        return self._quantile(self.lower, p * self.mass)
+
+    def isf(self, p: Array) -> Array:
+        return self._quantile(self.upper, -p * self.mass)
+
+
+def as_marginal(name: str, variable: Any) -> Marginal:
+    """Accept one of our distributions, or a continuous SciPy distribution of either kind."""
+    if isinstance(variable, Marginal):
+        return variable
+    if isinstance(variable, stats.rv_continuous):
+        if variable.numargs:
+            raise InputError(f"Variable '{name}': give scipy.stats.{variable.name} its parameters ({variable.shapes}).")
+        variable = variable()
+    if isinstance(getattr(variable, "dist", None), stats.rv_continuous):
+        arguments = [str(value) for value in variable.args] + [f"{k}={v}" for k, v in variable.kwds.items()]
+        law, label, spread = variable, f"{variable.dist.name}({', '.join(arguments)})", variable.std
+    elif hasattr(variable, "iccdf") and not any("Discrete" in kind.__name__ for kind in type(variable).__mro__):
+        law, label, spread = _Renamed(variable), " ".join(str(variable).split()), variable.standard_deviation
+    else:
+        raise InputError(
+            f"Variable '{name}' is not a continuous distribution but {variable!r}. Use ak.Normal(mean=..., std=...) "
+            "or the like, or a continuous SciPy distribution; give constants as parameters."
+        )
+    median = law.ppf(0.5)
+    if np.ndim(median) != 0 or not math.isfinite(median):
+        raise InputError(f"Variable '{name}': {label} has invalid parameters. Each must be one number in its range.")
+    with np.errstate(all="ignore"):
+        return Marginal(law, label, float(variable.mean()), float(spread()))

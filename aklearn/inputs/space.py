@@ -1,0 +1,93 @@
+"""The joint distribution of the inputs.
+
+Three sets of coordinates appear throughout: ``x`` physical, ``z`` standard normal one by one but
+correlated, and ``u`` independent standard normal.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from aklearn.arrays import Array
+from aklearn.errors import InputError
+from aklearn.inputs.marginal import Marginal, as_marginal
+from aklearn.inputs.nataf import checked_correlation, gaussian_correlation
+
+MAX_VARIABLES = 20_000
+
+
+class InputSpace:
+    """``names`` has one entry per column; ``slots`` gives each variable's column, or its slice for a vector."""
+
+    def __init__(self, variables: Mapping[str, Any], correlation: Any = None) -> None:
+        self.names: list[str] = []
+        self.marginals: list[Marginal] = []
+        self.slots: dict[str, int | slice] = {}
+        wrapped: dict[int, Marginal] = {}
+        for name, given in variables.items():
+            start = len(self.names)
+            is_vector = isinstance(given, list | tuple) and len(given) > 0
+            columns = {f"{name}[{i}]": each for i, each in enumerate(given)} if is_vector else {name: given}
+            if start + len(columns) > MAX_VARIABLES:
+                raise InputError(f"The problem has more than {MAX_VARIABLES:,} variables, which is the limit.")
+            for column, each in columns.items():
+                if id(each) not in wrapped:
+                    wrapped[id(each)] = as_marginal(column, each)
+                self.names.append(column)
+                self.marginals.append(wrapped[id(each)])
+            self.slots[name] = slice(start, len(self.names)) if is_vector else start
+        if not self.names:
+            raise InputError("The problem has no variables. Give at least one random variable.")
+        self.dimension = len(self.names)
+        self.correlation = None if correlation is None else checked_correlation(correlation, self.names)
+        self._factorise()
+
+    def _factorise(self) -> None:
+        self.factor: Array | None = None
+        if self.correlation is not None:
+            self.factor = np.linalg.cholesky(gaussian_correlation(self.correlation, self.marginals, self.names))
+
+    def with_marginals(self, marginals: Sequence[Marginal]) -> InputSpace:
+        """The same names and Pearson correlation over other distributions."""
+        other = copy.copy(self)
+        other.marginals = list(marginals)
+        other._factorise()
+        return other
+
+    def correlate(self, u: Array) -> Array:
+        return u if self.factor is None else u @ self.factor.T
+
+    def decorrelate(self, z: Array) -> Array:
+        return z if self.factor is None else linalg.solve_triangular(self.factor, z.T, lower=True, check_finite=False).T
+
+    def to_physical(self, u: Array) -> Array:
+        """Map points ``(n, d)``."""
+        return self.marginal_values(self.correlate(u))
+
+    def marginal_values(self, z: Array) -> Array:
+        return self._by_marginal(z, lambda marginal, columns: marginal.from_normal(columns))
+
+    def to_standard(self, x: Array) -> Array:
+        """Map points ``(n, d)``. Those outside the support get coordinates that are not finite."""
+        return self.decorrelate(self._by_marginal(x, lambda marginal, columns: marginal.to_normal(columns)))
+
+    def _by_marginal(self, points: Array, convert: Callable[[Marginal, Array], Array]) -> Array:
+        groups: dict[Marginal, list[int]] = {}
+        for column, marginal in enumerate(self.marginals):
+            groups.setdefault(marginal, []).append(column)
+        out = np.empty(points.shape)
+        for marginal, columns in groups.items():
+            out[:, columns] = convert(marginal, np.asarray(points[:, columns], dtype=float))
+        return out
+
+    def by_name(self, x: Array) -> dict[str, Array]:
+        """Split ``(d,)`` or ``(n, d)`` into the variables."""
+        return {name: x[..., slot] for name, slot in self.slots.items()}
+
+    def labelled(self, point: Array) -> dict[str, float]:
+        return dict(zip(self.names, point.tolist(), strict=True))

@@ -1,0 +1,76 @@
+"""Reading text as people and programs save it."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from aklearn.errors import InputError
+
+MEGABYTE = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# Fortran writes D for E, and drops the letter when the exponent has three digits.
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdDqQ]([+-]?[0-9]+)|([+-][0-9]{3}))?")
+
+
+def read_bytes(path: Path, what: str, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the {what} '{path}': {error.strerror}. Check the path.") from None
+    if len(data) > limit:
+        raise InputError(f"The {what} '{path}' is larger than {limit // MEGABYTE} MB, which is the limit.")
+    return data
+
+
+def encoding_of(data: bytes) -> str:
+    """An encoding that reads ``data`` and writes it back byte for byte, byte-order mark included.
+
+    Text that is neither marked nor UTF-8 is taken as Western European. That can garble a word, never a number.
+    """
+    guesses = [name for mark, name in _MARKS if data.startswith(mark)]
+    head = data[:2000]
+    if head.count(0) > len(head) // 4:
+        guesses.append("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
+    for name in (*guesses, "utf-8", "cp1252"):
+        try:
+            data.decode(name)
+        except UnicodeDecodeError:
+            continue
+        return name
+    return "latin-1"
+
+
+def decode(data: bytes) -> str:
+    """The text with plain line ends, and without a byte-order mark or an end-of-file mark."""
+    text = data.decode(encoding_of(data)).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def parse_number(text: str) -> float:
+    """A number as Python, C or Fortran prints it. Raises ``ValueError`` for anything else."""
+    text = text.strip().replace("\u2212", "-")
+    if match := _NUMBER.fullmatch(text):
+        if match[3] and "." not in match[1]:
+            raise ValueError(text)
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
+        return float(text)
+    raise ValueError(text)
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would steer a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
+
+
+def spreadsheet_safe(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
