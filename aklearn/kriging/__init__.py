@@ -1,0 +1,1 @@
+"""Kriging: hyperparameters from GPyTorch or scikit-learn, and one posterior shared by both."""

@@ -1,0 +1,68 @@
+"""The marginal likelihood from GPyTorch's kernels and normal distribution, differentiated by torch."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import Any
+
+import gpytorch
+import numpy as np
+import torch
+
+from aklearn.arrays import Array
+from aklearn.kriging.backend import Likelihood
+from aklearn.kriging.kernel import (
+    CONSTANT,
+    JITTER,
+    LENGTHS,
+    MATERN_ORDER,
+    NOISE,
+    STATIONARY,
+    Kernel,
+    central_length,
+)
+
+
+@cache
+def _stationary(shape: str) -> Any:
+    """A kernel of unit length scale; the inputs are scaled instead, which spares a module per fit."""
+    order = MATERN_ORDER.get(shape)
+    module = (gpytorch.kernels.MaternKernel(nu=order / 2) if order else gpytorch.kernels.RBFKernel()).double()
+    module.lengthscale = torch.ones(1, dtype=torch.float64)
+    return module.requires_grad_(False)
+
+
+def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:
+    n, d = x.shape
+    inputs, outputs = torch.tensor(x, dtype=torch.float64), torch.tensor(y, dtype=torch.float64)
+    monomials = [torch.tensor(term / math.sqrt(d), dtype=torch.float64) for term in kernel.monomials(x)]
+    grams = [term @ term.T for term in monomials]
+    zeros, identity = torch.zeros_like(outputs), torch.eye(n, dtype=torch.float64)
+
+    def covariance(theta: Any) -> Any:
+        values = theta.exp()
+        scaled = inputs / values[LENGTHS]
+        if kernel.shape == "additive":
+            scaled = scaled.T.unsqueeze(-1)
+        stationary = _stationary(kernel.shape).forward(scaled, scaled)
+        matrix = values[STATIONARY] * (stationary.mean(0) if kernel.shape == "additive" else stationary) + CONSTANT
+        for i, gram in enumerate(grams):
+            if kernel.tied:
+                weighted = monomials[i] * (central_length(d) / values[LENGTHS])
+                gram = weighted @ weighted.T
+            matrix = matrix + values[i] * gram
+        return matrix + (values[NOISE] + JITTER * values[STATIONARY]) * identity
+
+    def evaluate(theta: Array) -> tuple[float, Array]:
+        # Without fast computations GPyTorch factorises at every size, where it would iterate above 800 points.
+        with torch.enable_grad(), gpytorch.settings.fast_computations(False, False, False):
+            parameters = torch.tensor(theta, dtype=torch.float64, requires_grad=True)
+            try:
+                normal = gpytorch.distributions.MultivariateNormal(zeros, covariance(parameters), validate_args=False)
+            except torch.linalg.LinAlgError:
+                return -np.inf, np.zeros_like(theta)
+            value = normal.log_prob(outputs)
+            return value.item(), torch.autograd.grad(value, parameters)[0].numpy()
+
+    return evaluate

@@ -1,0 +1,118 @@
+"""The covariance function, its hyperparameters and their prior.
+
+k(x, x') = CONSTANT + a_lin Σ ω x x' + a_quad Σ ω q(x) q(x') + a_stat s(x / ℓ, x' / ℓ) + noise,
+
+for standardised outputs, with q(x) = (x² - 1) / √2. The hyperparameters are one vector ``theta`` of logarithms:
+a_lin, a_quad, a_stat, noise, then a length scale ℓ per input.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from aklearn.arrays import Array, squared_norms
+
+SHAPES = ("gaussian", "matern52", "matern32", "matern12", "additive")
+TRENDS = ("constant", "linear", "quadratic")
+LINEAR, QUADRATIC, STATIONARY, NOISE = range(4)
+LENGTHS = slice(4, None)
+CONSTANT = 10.0  # vague enough to act as the unknown mean of ordinary Kriging
+JITTER = 1e-11  # relative to a_stat
+
+_PRIOR_MEAN, _PRIOR_STD = np.array([0.0, -2.0, -1.0, -19.0]), np.array([3.0, 3.0, 3.0, 4.0])
+_LOWER, _UPPER = [-16.0, -20.0, -16.0, -22.0], [8.0, 8.0, 11.0, 0.0]
+_LENGTH_SPREAD = 1.0
+
+
+def central_length(d: int) -> float:
+    return 3 * math.sqrt(d)
+
+
+def initial_theta(d: int) -> Array:
+    return np.concatenate([_PRIOR_MEAN, np.full(d, math.log(central_length(d)))])
+
+
+def theta_bounds(d: int) -> Array:
+    return np.column_stack([_LOWER + [-4.0] * d, _UPPER + [9.0] * d])
+
+
+def log_prior(theta: Array) -> tuple[float, Array]:
+    """Value and gradient. The length scales are shrunk towards their own mean, so that few points fit many."""
+    lengths = theta[LENGTHS]
+    amplitudes = (theta[:4] - _PRIOR_MEAN) / _PRIOR_STD
+    common = lengths.mean() - math.log(central_length(len(lengths)))
+    own = (lengths - lengths.mean()) / _LENGTH_SPREAD
+    value = -0.5 * (amplitudes @ amplitudes + common**2 + own @ own)
+    return float(value), -np.concatenate([amplitudes / _PRIOR_STD, common / len(lengths) + own / _LENGTH_SPREAD])
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """``tied`` weights the trend by ω ∝ 1/ℓ², so that an input with a small slope is taken to bend little too.
+
+    The shape ``additive`` is a mean of one-dimensional Gaussian kernels.
+    """
+
+    shape: str = "gaussian"
+    trend: str = "quadratic"
+    tied: bool = False
+
+    @property
+    def degree(self) -> int:
+        return TRENDS.index(self.trend)
+
+    def monomials(self, x: Array) -> list[Array]:
+        """The inputs of the linear and the quadratic term, as far as the trend goes."""
+        return [x, (x * x - 1) * 0.5**0.5][: self.degree] if self.degree else []
+
+    def trend_weights(self, theta: Array) -> Array:
+        """The square roots of ω."""
+        d = len(theta[LENGTHS])
+        return (central_length(d) * np.exp(-theta[LENGTHS]) if self.tied else np.ones(d)) / math.sqrt(d)
+
+    def basis(self, x: Array, theta: Array) -> Array:
+        """Columns whose inner products are the trend's part of the kernel."""
+        weights = self.trend_weights(theta)
+        terms = [term * (weights * math.exp(theta[i] / 2)) for i, term in enumerate(self.monomials(x))]
+        return np.concatenate([np.full((len(x), 1), math.sqrt(CONSTANT)), *terms], axis=1)
+
+    def correlation(self, a: Array, b: Array) -> Array:
+        """The stationary part ``(len(a), len(b))`` between points already divided by their length scales."""
+        if self.shape == "additive":
+            out = np.zeros((len(a), len(b)))
+            for i in range(a.shape[1]):
+                out += Kernel().correlation(a[:, i : i + 1], b[:, i : i + 1])
+            return np.divide(out, a.shape[1], out=out)
+        # One matrix product gives -r²/2, and the rest works in place: this is where prediction spends its time.
+        left = np.column_stack([a, -0.5 * squared_norms(a), np.ones(len(a))])
+        out = left @ np.column_stack([b, np.ones(len(b)), -0.5 * squared_norms(b)]).T
+        if self.shape == "gaussian":
+            return np.exp(np.maximum(out, -300.0, out=out), out=out)
+        out *= -2.0 * MATERN_ORDER[self.shape]
+        r = np.sqrt(np.clip(out, 0.0, 9e4, out=out), out=out)
+        decay = np.negative(r)
+        np.exp(decay, out=decay)
+        if self.shape == "matern52":
+            r *= r * (1 / 3) + 1
+        if self.shape != "matern12":
+            r += 1
+            decay *= r
+        return decay
+
+    def covariance(self, a: Array, b: Array, theta: Array) -> Array:
+        """The prior covariance without the noise."""
+        scale = np.exp(-theta[LENGTHS])
+        stationary = self.correlation(a * scale, b * scale)
+        if a is b:
+            np.fill_diagonal(stationary, 1.0)
+        return math.exp(theta[STATIONARY]) * stationary + self.basis(a, theta) @ self.basis(b, theta).T
+
+
+MATERN_ORDER = {"matern52": 5, "matern32": 3, "matern12": 1}  # twice ν
+
+
+def nugget(theta: Array) -> float:
+    return math.exp(theta[NOISE]) + JITTER * math.exp(theta[STATIONARY])

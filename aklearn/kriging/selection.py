@@ -1,0 +1,201 @@
+"""Let the evidence choose the kernel, the inputs and the output warp.
+
+There are too many combinations to fit them all after every call. A small pool of fitted candidates is
+kept instead: each refit improves the leaders and tries a few variations of the best.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from aklearn.arrays import Array, squared_norms
+from aklearn.errors import check_choice
+from aklearn.kriging import warp as warps
+from aklearn.kriging.backend import choose_backend, maximise
+from aklearn.kriging.features import INPUTS, Features
+from aklearn.kriging.kernel import (
+    LENGTHS,
+    NOISE,
+    SHAPES,
+    STATIONARY,
+    TRENDS,
+    Kernel,
+    initial_theta,
+    log_prior,
+    nugget,
+    theta_bounds,
+)
+from aklearn.kriging.posterior import Posterior, cholesky
+from aklearn.kriging.surrogate import Surrogate
+from aklearn.kriging.warp import Warp
+
+_POOL, _MEMBERS = 6, 3
+_TEMPERATURE = 2.0  # evidence at fitted hyperparameters overstates how sure the choice is
+_WARP_PENALTY = 1.5  # for the warp's fitted constant
+_MAX_FIT_POINTS = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kriging:
+    """The surrogate of an active method. What is left at ``None`` is chosen by the evidence.
+
+    ``kernel``: gaussian, matern52, matern32, matern12 or additive. ``trend``: constant, linear or quadratic.
+    ``inputs``: normal, physical or log. ``output``: none, log or asinh. ``backend``: gpytorch or sklearn.
+    """
+
+    kernel: str | None = None
+    trend: str = "quadratic"
+    inputs: str | None = None
+    output: str | None = None
+    backend: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("trend", self.trend, TRENDS)
+        for what, known in (("kernel", SHAPES), ("inputs", INPUTS), ("output", warps.FAMILIES)):
+            if getattr(self, what) is not None:
+                check_choice(what, getattr(self, what), known)
+        if self.backend is not None:
+            choose_backend(self.backend)
+
+    @classmethod
+    def ordinary(cls, backend: str | None = None) -> Kriging:
+        """Constant trend and Gaussian kernel on the physical inputs, as in the AK-MCS and RASA papers."""
+        return cls(kernel="gaussian", trend="constant", inputs="physical", output="none", backend=backend)
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    kernel: Kernel
+    inputs: str
+    warp: Warp
+    theta: Array
+    evidence: float = -math.inf
+
+    @property
+    def kind(self) -> tuple[Kernel, str, str]:
+        return self.kernel, self.inputs, self.warp.family
+
+
+class Selector:
+    """Fits one limit state again and again as its data grow. What it keeps between fits only saves time."""
+
+    def __init__(self, options: Kriging, features: Features) -> None:
+        self.options, self.features = options, features
+        self.backend = choose_backend(options.backend)
+        self._pool: list[_Candidate] = []
+        self._fitted_at = self._turn = 0
+
+    def fit(self, u: Array, g: Array, thorough: bool = False) -> list[tuple[float, Surrogate]]:
+        """The best few surrogates with their weights, best first."""
+        self._x = {name: self.features(name, u) for name in INPUTS}
+        self._g, n = g, len(g)
+        self._pool = self._ranked([self._score(candidate) for candidate in self._pool])
+        if not self._pool or abs(n - self._fitted_at) > 0.5 * n:
+            self._search(rounds=2, breadth=99)
+        elif thorough:
+            self._search(rounds=1, breadth=5)
+        elif abs(n - self._fitted_at) >= 0.04 * n:
+            self._search(rounds=1, breadth=2)
+        weights = np.exp([(c.evidence - self._pool[0].evidence) / _TEMPERATURE for c in self._pool[:_MEMBERS]])
+        weights = weights[weights > 0.1]
+        return [(float(w / weights.sum()), self._surrogate(c)) for w, c in zip(weights, self._pool, strict=False)]
+
+    def _search(self, rounds: int, breadth: int) -> None:
+        options, self._fitted_at = self.options, len(self._g)
+        if not self._pool:
+            kernel, theta = Kernel(options.kernel or "gaussian", options.trend), initial_theta(self._x["normal"].shape[1])
+            self._pool = [self._score(_Candidate(kernel, options.inputs or "normal", Warp(options.output or "none"), theta))]
+        for _ in range(rounds):
+            leaders = [self._improve(self._restarted(self._pool[0]), 15 * rounds), *self._pool]
+            self._pool = self._ranked(leaders)
+            variations = self._variations(self._pool[0])
+            for _ in range(min(breadth, len(variations))):
+                self._turn += 1
+                variation = variations[self._turn % len(variations)]
+                known = [candidate for candidate in self._pool if candidate.kind == variation.kind]
+                start = self._ranked([self._score(variation), *known])[0]
+                self._pool = self._ranked([self._improve(start, 12), *self._pool])
+
+    def _variations(self, leader: _Candidate) -> list[_Candidate]:
+        """The candidates that differ from ``leader`` in one choice."""
+        options, kernel, d = self.options, leader.kernel, len(leader.theta[LENGTHS])
+        found = []
+        if options.inputs is None:
+            found += [replace(leader, inputs=name) for name in self.features.distinct]
+        if options.output is None:
+            found += [replace(leader, warp=Warp(family)) for family in warps.FAMILIES]
+        if options.kernel is None:
+            found += [replace(leader, kernel=replace(kernel, tied=not kernel.tied))] * (d > 1 and kernel.degree > 0)
+            shapes = [shape for shape in SHAPES if shape != "additive" or 1 < d <= 12]
+            found += [replace(leader, kernel=replace(kernel, shape=shape)) for shape in shapes]
+        return [candidate for candidate in found if candidate.kind != leader.kind]
+
+    def _restarted(self, candidate: _Candidate) -> _Candidate:
+        """Jump to where gradients do not lead: other levels of noise, or much shorter length scales."""
+        fresh = initial_theta(len(candidate.theta[LENGTHS]))
+        starts = []
+        for base, shift, noise in (
+            (candidate.theta, 0.0, -12.0),
+            (candidate.theta, 0.0, -8.0),
+            (candidate.theta, 0.0, fresh[NOISE]),
+            (fresh, 0.0, -6.0),
+            (fresh, -1.2, fresh[NOISE]),
+            (fresh, -2.4, fresh[NOISE]),
+        ):
+            theta = base.copy()
+            theta[LENGTHS] += shift
+            theta[NOISE] = noise
+            starts.append(self._score(replace(candidate, theta=theta), [candidate.warp]))
+        return max([candidate, *starts], key=lambda each: each.evidence)
+
+    def _improve(self, candidate: _Candidate, steps: int) -> _Candidate:
+        x, y = self._x[candidate.inputs], _standardised(candidate.warp, self._g)[0]
+        rows = np.unique(np.linspace(0, len(y) - 1, _MAX_FIT_POINTS).round().astype(int))
+        theta = maximise(self.backend, candidate.kernel, x[rows], y[rows], candidate.theta, steps)
+        return max(candidate, self._score(replace(candidate, theta=theta)), key=lambda each: each.evidence)
+
+    def _score(self, candidate: _Candidate, grid: list[Warp] | None = None) -> _Candidate:
+        """With its evidence on the present data, at the best warp of its family and the best overall amplitude.
+
+        Neither changes the correlation matrix, so one factorisation serves the whole grid.
+        """
+        x, g, theta = self._x[candidate.inputs], self._g, candidate.theta.copy()
+        grid = grid or warps.options(candidate.warp.family, g, candidate.warp if candidate.warp.c != 1 else None)
+        factor = cholesky(candidate.kernel.covariance(x, x, theta) + nugget(theta) * np.eye(len(g)))
+        outputs, _, scales = zip(*(_standardised(warp, g) for warp in grid), strict=True)
+        misfit = squared_norms(linalg.solve_triangular(factor, np.array(outputs).T, lower=True, check_finite=False).T)
+        # The constant and a noise at its floor do not scale, so the step is kept modest.
+        step = np.clip(np.log(np.maximum(misfit / len(g), 1e-300)), -3, 6)
+        jacobians = np.array([warp.log_slope(g).sum() for warp in grid]) - len(g) * np.log(scales)
+        best = int(np.argmax(jacobians - 0.5 * (misfit * np.exp(-step) + len(g) * step)))
+        if abs(step[best]) > 0.3:
+            theta[: STATIONARY + 1 + (theta[NOISE] > -16)] += step[best]
+            theta = np.clip(theta, *theta_bounds(x.shape[1]).T)
+            factor = cholesky(candidate.kernel.covariance(x, x, theta) + nugget(theta) * np.eye(len(g)))
+            misfit[best] = np.sum(linalg.solve_triangular(factor, outputs[best], lower=True, check_finite=False) ** 2)
+        evidence = jacobians[best] - 0.5 * misfit[best] - np.log(np.diag(factor)).sum() + log_prior(theta)[0]
+        evidence -= _WARP_PENALTY * (grid[best].family != "none")
+        return replace(candidate, warp=grid[best], theta=theta, evidence=float(evidence))
+
+    @staticmethod
+    def _ranked(candidates: list[_Candidate]) -> list[_Candidate]:
+        best: dict[object, _Candidate] = {}
+        for candidate in sorted(candidates, key=lambda each: -each.evidence):
+            best.setdefault(candidate.kind, candidate)
+        return list(best.values())[:_POOL]
+
+    def _surrogate(self, candidate: _Candidate) -> Surrogate:
+        y, centre, scale = _standardised(candidate.warp, self._g)
+        posterior = Posterior(candidate.kernel, candidate.theta, self._x[candidate.inputs], y)
+        return Surrogate(posterior, self.features, candidate.inputs, candidate.warp, centre, scale)
+
+
+def _standardised(warp: Warp, g: Array) -> tuple[Array, float, float]:
+    y = warp.forward(g)
+    centre = float(y.mean())
+    scale = float(y.std()) or abs(centre) or 1.0
+    return (y - centre) / scale, centre, scale
