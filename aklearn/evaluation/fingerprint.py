@@ -1,0 +1,68 @@
+"""Digests that tell whether a model or a set of options is still the one a run folder was made with."""
+
+from __future__ import annotations
+
+import dataclasses
+import dis
+import functools
+import hashlib
+import inspect
+import textwrap
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+
+_PLAIN = (bool, int, float, str, bytes, type(None), np.generic)
+
+
+def fingerprint(*things: Any) -> str:
+    return hashlib.sha256(repr(_describe(things, set())).encode(errors="replace")).hexdigest()[:20]
+
+
+def _describe(thing: Any, seen: set[int]) -> Any:
+    if isinstance(thing, _PLAIN):
+        return thing
+    if isinstance(thing, np.ndarray):
+        return thing.tolist()
+    if isinstance(thing, tuple | list):
+        return [_describe(each, seen) for each in thing]
+    if isinstance(thing, dict):
+        return sorted((str(key), _describe(value, seen)) for key, value in thing.items())
+    if isinstance(thing, CodeType):
+        return thing.co_code, thing.co_names, _describe(thing.co_consts, seen)
+    if id(thing) in seen:
+        return None
+    seen = seen | {id(thing)}
+    if isinstance(thing, functools.partial):
+        return _describe((thing.func, thing.args, thing.keywords), seen)
+    if inspect.ismethod(thing):
+        return _describe((thing.__func__, thing.__self__), seen)
+    if isinstance(thing, FunctionType):
+        return _describe_function(thing, seen)
+    if dataclasses.is_dataclass(thing) and type(thing).__dataclass_params__.frozen:  # type: ignore[union-attr]
+        return type(thing).__name__, _describe({f.name: getattr(thing, f.name) for f in dataclasses.fields(thing)}, seen)
+    call = type(thing).__call__
+    return type(thing).__name__, _describe(call, seen) if isinstance(call, FunctionType) else None
+
+
+def _describe_function(function: FunctionType, seen: set[int]) -> Any:
+    """Its code, and the constants and neighbouring functions that it reads. Mutable state is left out."""
+    code: Any = function.__code__
+    assigned = {step.argval for step in dis.get_instructions(code) if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    outer = inspect.getclosurevars(function)
+    read = {
+        name: value
+        for name, value in {**outer.globals, **outer.nonlocals}.items()
+        if name not in assigned
+        and (
+            isinstance(value, (*_PLAIN, tuple, np.ndarray))
+            or (isinstance(value, FunctionType) and value.__module__ == function.__module__)
+        )
+    }
+    if function.__name__ != "<lambda>":  # source outlasts a Python upgrade; a lambda's source is its whole line
+        try:
+            code = textwrap.dedent(inspect.getsource(code))
+        except OSError:
+            code = function.__code__
+    return _describe((code, function.__defaults__, function.__kwdefaults__, read), seen)

@@ -1,0 +1,105 @@
+"""An append-only file of JSON lines, each with a checksum, synced as it is written."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from aklearn.errors import StoreError
+
+Record = dict[str, Any]
+_CHECK = b',"crc":'
+
+
+def _encode(record: Record) -> bytes:
+    body = json.dumps(record, separators=(",", ":"), allow_nan=False).encode()[:-1]
+    return b"%s%s%d}\n" % (body, _CHECK, zlib.crc32(body))
+
+
+def _decode(line: bytes) -> Record | None:
+    body, _, check = line.rstrip().rpartition(_CHECK)
+    return json.loads(line) if body and check == b"%d}" % zlib.crc32(body) else None
+
+
+def storage_error(path: Path, error: OSError) -> StoreError:
+    return StoreError(
+        f"Cannot write to '{path}': {error.strerror}. The calls recorded so far are intact. "
+        "Free some space or mend the folder's permissions, then run again."
+    )
+
+
+class Journal:
+    """Holds the lock from construction to ``close``. ``records`` are those found on opening."""
+
+    def __init__(self, path: Path, kind: str, version: int) -> None:
+        self.path, self._header = path, {"format": kind, "version": version}
+        self._lock = FileLock(path.with_suffix(".lock"), thread_local=False)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=2)
+            self.records = self._read()
+        except Timeout:
+            raise StoreError(f"Another run is writing to '{path.parent}'. Wait for it, or use another folder.") from None
+        except OSError as error:
+            self.close()
+            raise storage_error(path, error) from None
+        except BaseException:
+            self.close()
+            raise
+
+    def _read(self) -> list[Record]:
+        data = self.path.read_bytes() if self.path.exists() else b""
+        *lines, tail = data.split(b"\n")
+        self._length, self._ending = len(data), b""
+        if _decode(tail) is not None:  # whole but for its line end
+            lines.append(tail)
+            self._ending = b"\n"
+        else:  # torn by a crash: the next append writes over it
+            self._length -= len(tail)
+        records = []
+        for number, line in enumerate(lines, 1):
+            if (record := _decode(line)) is not None:
+                records.append(record)
+            elif line.strip():
+                raise StoreError(
+                    f"Line {number} of '{self.path}' is damaged. Restore the file from a backup, "
+                    "or delete that line to go on without what it held."
+                )
+        self._started = bool(records)
+        if records and records[0].get("format") != self._header["format"]:
+            raise StoreError(f"'{self.path}' does not start as an {self._header['format']} does. Use another folder.")
+        if records and records[0]["version"] > self._header["version"]:
+            raise StoreError(f"'{self.path}' has format version {records[0]['version']}. Upgrade aklearn to open it.")
+        return records[1:]
+
+    def append(self, records: Iterable[Record]) -> None:
+        """All of ``records`` reach the disk, or none."""
+        data = self._ending + b"".join(map(_encode, records if self._started else (self._header, *records)))
+        try:
+            with self.path.open("ab", buffering=0) as file:
+                if file.tell() > self._length:
+                    file.truncate(self._length)
+                unwritten = memoryview(data)
+                while unwritten:
+                    unwritten = unwritten[file.write(unwritten) :]
+                os.fsync(file.fileno())
+            if not self._started and os.name == "posix":  # a new file's name must reach the disk too
+                folder = os.open(self.path.parent, os.O_RDONLY)
+                with contextlib.suppress(OSError):
+                    os.fsync(folder)
+                os.close(folder)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                os.truncate(self.path, self._length)
+            raise storage_error(self.path, error) from None
+        self._length, self._ending, self._started = self._length + len(data), b"", True
+
+    def close(self) -> None:
+        self._lock.release()

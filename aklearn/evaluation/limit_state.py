@@ -1,0 +1,96 @@
+"""A problem as the engine sees it: inputs, a model, and the formulas that turn its outputs into margins.
+
+It holds neither the problem's name nor its reference value.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from aklearn.arrays import Array
+from aklearn.errors import InputError
+from aklearn.evaluation.fingerprint import fingerprint
+from aklearn.evaluation.model import Model, PythonModel
+from aklearn.inputs.formula import CONSTANTS, Formula, canonical
+from aklearn.inputs.space import InputSpace
+from aklearn.inputs.system import System
+
+
+class LimitState:
+    """``formulas`` is ``None`` where the model returns g itself, one formula, or a dict of named ones."""
+
+    model: Model
+
+    def __init__(self, space: InputSpace, formulas: Any, system: Any, parameters: dict[str, Any]) -> None:
+        self.space, self.parameters = space, parameters
+        self.direct = formulas is None
+        named = formulas if isinstance(formulas, Mapping) else {"g": "g" if self.direct else formulas}
+        if not named:
+            raise InputError("limit_state is empty. Give at least one formula.")
+        self.formulas = {name: text if isinstance(text, Formula) else Formula(text) for name, text in named.items()}
+        if system is not None and not isinstance(formulas, Mapping):
+            raise InputError("system needs several limit states. Give limit_state as a dict of named formulas.")
+        if system is None and len(named) > 1:
+            raise InputError("Say how the limit states combine: system = 'series', 'parallel' or a list of cut sets.")
+        self.system = System.of("series" if system is None else system, list(named))
+        self._names = set().union(*(formula.names for formula in self.formulas.values()))
+
+    def attach(self, model: Model) -> None:
+        self.model = model
+        names = [*self.space.slots, *self.parameters, *(() if self.direct else model.outputs or ())]
+        for name, count in Counter(map(canonical, names)).items():
+            if count > 1:
+                raise InputError(f"'{name}' names more than one variable, parameter or output. Rename one.")
+        if model.outputs is not None:
+            # A trial on made-up outputs finds undefined names and mismatched vectors before any call is paid for.
+            x = self.space.to_physical(np.zeros((2, self.space.dimension)))
+            self.components(x, dict.fromkeys(model.outputs, 1.0))
+
+    def attach_function(
+        self, function: Callable[..., Any], *, by_keyword: bool, vectorized: bool, outputs: tuple[str, ...] | None = None
+    ) -> None:
+        optional = {name for name in self.space.slots if not self.direct and canonical(name) in self._names}
+        options: dict[str, Any] = {"by_keyword": by_keyword, "vectorized": vectorized, "optional": optional}
+        self.attach(PythonModel(function, self.space, self.parameters, outputs=outputs, **options))
+
+    def scope(self, x: Array, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        """What a formula may name, at physical points ``(n, d)``."""
+        known = {**self.parameters, **self.space.by_name(x)}
+        alias = {self.model.alias: outputs["g"]} if self.model.alias and "g" in outputs else {}
+        if not self.direct and (clash := sorted(set(outputs) & set(known) - {"g"})):
+            raise InputError(f"The model's output '{clash[0]}' has the name of a variable or parameter. Rename one.")
+        return {**alias, **outputs, **known}
+
+    def components(self, x: Array, outputs: Mapping[str, Any]) -> Array:
+        """The margin of each limit state, ``(n, k)``."""
+        if not self.direct:
+            scope = self.scope(x, outputs)
+            return np.column_stack([formula(scope, len(x)) for formula in self.formulas.values()])
+        if "g" not in outputs:
+            raise InputError(f"No output is called g (found: {', '.join(outputs)}). Add a limit_state that uses them.")
+        return np.zeros((len(x), 1)) + np.reshape(outputs["g"], (-1, 1))
+
+    def needed_outputs(self) -> set[str]:
+        if self.direct:
+            return {"g"}
+        declared = {canonical(name): name for name in self.model.outputs or ()}
+        given = {canonical(name) for name in (*self.space.slots, *self.parameters)} | (CONSTANTS.keys() - declared)
+        return {declared.get(name, name) for name in self._names - given}
+
+    @property
+    def told_g(self) -> str:
+        """The output name for a g that a user tells. It holds for this limit state alone, unlike a model's output."""
+        if self.direct:
+            return "g"
+        formulas = {name: repr(formula) for name, formula in self.formulas.items()}
+        used = {name: value for name, value in self.parameters.items() if canonical(name) in self._names}
+        return "g@" + fingerprint(formulas, self.system, used)
+
+    def digest(self) -> str:
+        """Changes with anything, the model aside, that changes the answer."""
+        variables = dict(zip(self.space.names, map(repr, self.space.marginals), strict=True))
+        return fingerprint(self.told_g, variables, self.space.correlation)

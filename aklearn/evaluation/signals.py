@@ -1,0 +1,51 @@
+"""Ctrl-C and SIGTERM end a run in order."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class _State(threading.local):
+    holding = False
+    pending = False
+
+
+_state = _State()
+
+
+def _interrupt(number: int, frame: Any) -> None:
+    if not _state.holding:
+        raise KeyboardInterrupt
+    _state.pending = True
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Treat SIGTERM as Ctrl-C. Handlers that the caller's program has set are left alone."""
+    replaced = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+                replaced[number] = signal.signal(number, _interrupt)
+    try:
+        yield
+    finally:
+        for number, handler in replaced.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def held() -> Iterator[None]:
+    """Put an interruption off until the block has ended."""
+    outer, _state.holding = _state.holding, True
+    try:
+        yield
+    finally:
+        _state.holding = outer
+    if _state.pending and not outer:
+        _state.pending = False
+        raise KeyboardInterrupt

@@ -1,0 +1,168 @@
+"""From a problem file, or a catalogue name, to a Problem."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from aklearn.bundled import bundled
+from aklearn.errors import InputError, check_choice, check_number, suggestion
+from aklearn.evaluation.command import CommandModel
+from aklearn.evaluation.limit_state import LimitState
+from aklearn.evaluation.model import Model, NoOutputs
+from aklearn.evaluation.outputs import Output
+from aklearn.evaluation.usercode import FileFunction
+from aklearn.files.schema import ModelSpec, ProblemSpec, VariableSpec, validate
+from aklearn.inputs import distributions
+from aklearn.inputs.formula import Formula
+from aklearn.inputs.space import InputSpace
+from aklearn.problem import Problem, Reference
+from aklearn.text import MEGABYTE, decode, read_bytes
+
+MAX_FILE = 16 * MEGABYTE
+_FAMILIES = ("Normal", "Lognormal", "Gumbel", "Weibull", "Gamma", "Exponential", "Uniform")
+_SPELLINGS = {
+    **{family.lower(): family for family in _FAMILIES},
+    **dict.fromkeys(("gaussian", "gauss", "norm"), "Normal"),
+    **dict.fromkeys(("lognorm", "loggaussian"), "Lognormal"),
+    **dict.fromkeys(("gumbelmax", "gumbelr", "ev1", "extremevalue1"), "Gumbel"),
+    **dict.fromkeys(("exp", "expon"), "Exponential"),
+    "rectangular": "Uniform",
+}
+
+
+def catalogue() -> list[str]:
+    """The names of the problems that ship with aklearn."""
+    return list(bundled("problems", ".toml"))
+
+
+def locate(name_or_path: str | os.PathLike[str]) -> Path:
+    path, shipped = Path(name_or_path), bundled("problems", ".toml")
+    if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        return path
+    if str(name_or_path) in shipped:
+        return shipped[str(name_or_path)]
+    hint = "Check the path." if path.suffix == ".toml" or len(path.parts) > 1 else suggestion(str(path), shipped)
+    raise InputError(f"'{name_or_path}' is neither a file nor in the catalogue (see 'aklearn list'). {hint}")
+
+
+def load(name_or_path: str | os.PathLike[str]) -> Problem:
+    """The problem in a file, or the one of that name in the catalogue.
+
+    A file that names a Python model or a command runs it, so load only files that you trust.
+    """
+    path = locate(name_or_path)
+    text = decode(read_bytes(path, "problem file", MAX_FILE))
+    with _within(str(path)):
+        try:
+            spec = validate(tomllib.loads(text))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"This is not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        variables = {}
+        for name, variable in spec.variables.items():
+            with _within(f"variable '{name}'"):
+                marginal = _distribution(variable)
+            variables[name] = marginal if variable.count is None else [marginal] * variable.count
+        space = InputSpace(variables)
+        if spec.correlation is not None:
+            space = InputSpace(variables, _correlation(spec.correlation, space.names))
+        parameters = {name: np.array(v) if isinstance(v, list) else _whole(v) for name, v in spec.parameters.items()}
+        limit = LimitState(space, _formulas(spec), spec.system, parameters)
+        _attach_model(limit, spec.model or ModelSpec(), path.absolute().parent)
+    return Problem._of(limit, spec.name or path.stem, spec.reference and Reference(**spec.reference.model_dump()))
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _toml_hint(text: str, error: str) -> str:
+    place = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
+    return f"Check the line: {line}\nText needs straight quotes, and numbers a decimal point." if line else ""
+
+
+def _whole(value: float) -> float:
+    """A whole number stays whole, as solvers want their counts."""
+    return int(value) if value.is_integer() and abs(value) < 1e9 else value
+
+
+def _distribution(spec: VariableSpec) -> Any:
+    given = spec.model_dump(exclude_none=True, exclude={"dist", "count"})
+    if spec.dist.startswith("scipy."):
+        family = getattr(stats, spec.dist.rpartition(".")[2], None)
+        if not isinstance(family, stats.rv_continuous) or set(given) - {"args"}:
+            raise InputError('Name a continuous distribution, like { dist = "scipy.beta", args = { a = 2, b = 5 } }.')
+        try:
+            return family(**(spec.args or {}))
+        except TypeError:
+            raise InputError(f"The args of {spec.dist} are {family.shapes or 'only'} loc and scale.") from None
+    name = _SPELLINGS.get(re.sub(r"[\s_-]", "", spec.dist.lower()))
+    if name is None:
+        raise InputError(f"Unknown distribution '{spec.dist}'. {suggestion(spec.dist, map(str.lower, _FAMILIES))}")
+    if name == "Uniform" and set(given) != {"lower", "upper"}:
+        raise InputError("A uniform distribution is given by lower and upper, and nothing else.")
+    if name != "Uniform" and ("mean" not in given or "args" in given):
+        raise InputError(f"A {name} distribution is given by mean, with std or cov.")
+    return getattr(distributions, name)(**given)
+
+
+def _correlation(rows: list[list[Any]], names: list[str]) -> Any:
+    """A whole matrix, or pairs such as ``["R", "S", 0.3]``."""
+    if rows and not any(isinstance(cell, str) for row in rows for cell in row):
+        return rows
+    matrix, seen = np.eye(len(names)), set()
+    for row in rows:
+        if len(row) != 3 or row[0] == row[1]:
+            raise InputError(f'correlation: write a pair of variables as ["R", "S", 0.3], not {row}.')
+        for name in row[:2]:
+            check_choice("variable in correlation", name, names)
+        i, j = sorted(names.index(name) for name in row[:2])
+        if (i, j) in seen:
+            raise InputError(f"The correlation of '{row[0]}' with '{row[1]}' is given twice. Keep one.")
+        seen.add((i, j))
+        matrix[i, j] = matrix[j, i] = check_number(f"The correlation of '{row[0]}' with '{row[1]}'", row[2])
+    return matrix
+
+
+def _formulas(spec: ProblemSpec) -> Any:
+    definitions = {name: Formula(text) for name, text in spec.definitions.items()}
+    for name in definitions.keys() & {*spec.variables, *spec.parameters, *(spec.model.outputs if spec.model else ())}:
+        raise InputError(f"The definition '{name}' has the name of a variable, parameter or output. Rename one.")
+    if isinstance(spec.limit_state, dict):
+        return {name: Formula(text, definitions) for name, text in spec.limit_state.items()}
+    return None if spec.limit_state is None else Formula(spec.limit_state, definitions)
+
+
+def _attach_model(limit: LimitState, spec: ModelSpec, folder: Path) -> None:
+    if spec.command is not None:
+        if spec.python is not None:
+            raise InputError("[model] has both python and command. Keep one.")
+        outputs = {}
+        for name, output in spec.outputs.items():
+            with _within(f"output '{name}'"):
+                outputs[name] = Output(**output.model_dump(by_alias=True))
+        options = spec.model_dump(include={"templates", "files", "timeout"})
+        readers = outputs or {"g": Output()}
+        limit.attach(CommandModel(spec.command, folder, limit.space, limit.parameters, outputs=readers, **options))
+    elif stray := spec.model_fields_set & {"templates", "files", "timeout"}:
+        raise InputError(f"'{min(stray)}' in [model] applies only to a command. Remove it, or give a command.")
+    elif spec.python is not None:
+        function = FileFunction.load(spec.python, folder)
+        limit.attach_function(function, by_keyword=True, vectorized=spec.vectorized, outputs=tuple(spec.outputs) or None)
+    else:
+        limit.attach(Model(tuple(spec.outputs) or ("g",)) if spec.outputs or limit.direct else NoOutputs())

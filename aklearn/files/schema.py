@@ -1,0 +1,122 @@
+"""What a problem file may hold, and plain words for what it must not."""
+
+from __future__ import annotations
+
+import typing
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from aklearn.errors import InputError, suggestion
+from aklearn.inputs.space import MAX_VARIABLES
+
+FORMAT_VERSION = 1
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_truth_value)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", populate_by_name=True)
+
+
+class VariableSpec(_Table):
+    dist: str
+    mean: Number | None = None
+    std: Number | None = None
+    cov: Number | None = None
+    lower: Number | None = None
+    upper: Number | None = None
+    args: dict[str, Number] | None = None
+    count: int | None = Field(None, ge=1, le=MAX_VARIABLES)
+
+
+class OutputSpec(_Table):
+    file: str | None = None
+    regex: str | None = None
+    json_path: str | None = Field(None, alias="json")
+    column: str | int | None = None
+    row: int = -1
+
+
+class ModelSpec(_Table):
+    python: str | None = None
+    vectorized: bool = False
+    command: list[str] | None = Field(None, min_length=1)
+    templates: list[str] = []
+    files: list[str] = []
+    timeout: Number | None = Field(None, gt=0, lt=1e9)
+    outputs: dict[str, OutputSpec] = {}
+
+
+class ReferenceSpec(_Table):
+    pf: Number = Field(ge=0, le=1)
+    cov: Number = Field(0.0, ge=0)
+    method: str = ""
+    source: str = ""
+    status: str = ""
+
+
+class ProblemSpec(_Table):
+    version: int = FORMAT_VERSION
+    name: str = ""
+    limit_state: Any = None
+    system: Any = None
+    correlation: list[list[Any]] | None = None
+    parameters: dict[str, Number | list[Number]] = {}
+    definitions: dict[str, str] = {}
+    variables: dict[str, VariableSpec]
+    model: ModelSpec | None = None
+    reference: ReferenceSpec | None = None
+
+
+_SYNONYMS = {
+    **dict.fromkeys(("sd", "sigma", "stdev", "stddev"), "std"),
+    **dict.fromkeys(("mu", "average"), "mean"),
+    **dict.fromkeys(("distribution", "type"), "dist"),
+    "cv": "cov",
+    "min": "lower",
+    "max": "upper",
+    "g": "limit_state",
+}
+
+
+def validate(content: dict[str, Any]) -> ProblemSpec:
+    if isinstance(version := content.get("version"), int) and version > FORMAT_VERSION:
+        raise InputError(f"The file has format version {version}. Upgrade aklearn to read it.")
+    if isinstance(model := content.get("model"), dict) and isinstance(model.get("outputs"), list):
+        model["outputs"] = {str(name): {} for name in model["outputs"]}
+    try:
+        return ProblemSpec.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key is also a missing one; the misspelling is the cause.
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    *parents, key = map(str, fault["loc"])
+    place = f" in [{'.'.join(parents)}]" if parents else ""
+    if fault["type"] == "extra_forbidden":
+        raise InputError(f"Unknown key '{key}'{place}. {suggestion(_SYNONYMS.get(key.lower(), key), _keys(parents))}")
+    if fault["type"] == "missing":
+        raise InputError(f"The key '{key}' is missing{place}. Add it.")
+    path, given = ".".join([*parents, key][: 2 if parents[:1] == ["parameters"] else None]), str(fault["input"])[:60]
+    if path in ("parameters.limit_state", "parameters.name", "variables.limit_state", "variables.correlation"):
+        raise InputError(f"'{path.partition('.')[2]}' stands inside [{parents[0]}]. Move it above the first [table].")
+    wanted = "Input should be a table such as { ... }" if fault["type"] == "model_type" else fault["msg"]
+    raise InputError(f"{path} = {given}: {wanted}.")
+
+
+def _keys(parents: list[str]) -> list[str]:
+    """The keys allowed in the table at this path."""
+    kind: Any = ProblemSpec
+    for parent in parents:
+        if typing.get_origin(kind) is dict:
+            kind = typing.get_args(kind)[1]
+        else:
+            kind = kind.model_fields[parent].annotation
+            kind = kind if typing.get_origin(kind) is dict else typing.get_args(kind)[0]
+    return [field.alias or name for name, field in kind.model_fields.items()]
