@@ -117,7 +117,9 @@ class CommandModel(Model):
         if root is not None:
             Path(root).mkdir(exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix=time.strftime("call-%Y%m%d-%H%M%S-"), dir=root))
-        filled = {name: (text.fill(values).encode(encoding), 0o755) for name, (text, encoding) in self.templates.items()}
+        filled = {
+            name: (text.fill(values).encode(encoding), 0o755) for name, (text, encoding) in self.templates.items()
+        }
         for name, (data, mode) in {**self.files, **filled}.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(data)

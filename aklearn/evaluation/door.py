@@ -91,15 +91,19 @@ class Door:
         return len(self.calls)
 
     @property
+    def asked(self) -> list[tuple[Array, Note | None]]:
+        """What ask has handed out and tell has not brought back. A door that can run the model ignores it."""
+        return [] if self.runs_model else list(self.store.asked.values())
+
+    @property
     def pending(self) -> Array:
-        """Points ``u`` handed out by ask and not yet told. A door that can run the model ignores them."""
-        asked = [x for x, _ in self.store.asked.values()] if self._runner is None else []
-        u = self.space.to_standard(np.reshape(asked, (-1, self.space.dimension)))
+        """The same points in standard normal space."""
+        u = self.space.to_standard(np.reshape([x for x, _ in self.asked], (-1, self.space.dimension)))
         return u[np.isfinite(u).all(axis=1)]
 
     @property
     def remaining(self) -> int:
-        return max(self.budget - self.n_calls - (len(self.store.asked) if self._runner is None else 0), 0)
+        return max(self.budget - self.n_calls - len(self.asked), 0)
 
     def knows(self, u: Array) -> bool:
         return self._lookup(self.space.to_physical(u[None]))[0] >= 0
@@ -229,7 +233,9 @@ class Door:
         where = listing((f"{name} = {value:.10g}" for name, value in inputs.items()), 30)
         cause = self.calls.errors.get(row, "g is NaN or infinite there.")
         if self.on_failure == "stop":
-            advice = "Mend the model, or say what a failed call means: --on-failure (on_failure=) failure, safe or unknown."
+            advice = (
+                "Mend the model, or say what a failed call means: --on-failure (on_failure=) failure, safe or unknown."
+            )
         else:
             advice = f"All {self._failures} calls so far have failed, so the run was stopped. Mend the model."
         kept = f"kept in '{self.store.folder}'" if self.store.folder else "in this error's `calls`"

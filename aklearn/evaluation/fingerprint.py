@@ -41,7 +41,9 @@ def _describe(thing: Any, seen: set[int]) -> Any:
     if isinstance(thing, FunctionType):
         return _describe_function(thing, seen)
     if dataclasses.is_dataclass(thing) and type(thing).__dataclass_params__.frozen:  # type: ignore[union-attr]
-        return type(thing).__name__, _describe({f.name: getattr(thing, f.name) for f in dataclasses.fields(thing)}, seen)
+        return type(thing).__name__, _describe(
+            {f.name: getattr(thing, f.name) for f in dataclasses.fields(thing)}, seen
+        )
     call = type(thing).__call__
     return type(thing).__name__, _describe(call, seen) if isinstance(call, FunctionType) else None
 

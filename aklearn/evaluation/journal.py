@@ -46,7 +46,9 @@ class Journal:
             self._lock.acquire(timeout=2)
             self.records = self._read()
         except Timeout:
-            raise StoreError(f"Another run is writing to '{path.parent}'. Wait for it, or use another folder.") from None
+            raise StoreError(
+                f"Another run is writing to '{path.parent}'. Wait for it, or use another folder."
+            ) from None
         except OSError as error:
             self.close()
             raise storage_error(path, error) from None

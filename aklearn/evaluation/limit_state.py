@@ -51,7 +51,12 @@ class LimitState:
             self.components(x, dict.fromkeys(model.outputs, 1.0))
 
     def attach_function(
-        self, function: Callable[..., Any], *, by_keyword: bool, vectorized: bool, outputs: tuple[str, ...] | None = None
+        self,
+        function: Callable[..., Any],
+        *,
+        by_keyword: bool,
+        vectorized: bool,
+        outputs: tuple[str, ...] | None = None,
     ) -> None:
         optional = {name for name in self.space.slots if not self.direct and canonical(name) in self._names}
         options: dict[str, Any] = {"by_keyword": by_keyword, "vectorized": vectorized, "optional": optional}

@@ -168,7 +168,9 @@ def _wanted(function: Callable[..., Any], offered: list[str], optional: set[str]
     named = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
     for a in arguments:
         if a.name in named and a.default is a.empty and a.name not in offered:
-            raise InputError(f"The model's argument '{a.name}' is no variable or parameter. {suggestion(a.name, offered)}")
+            raise InputError(
+                f"The model's argument '{a.name}' is no variable or parameter. {suggestion(a.name, offered)}"
+            )
     if any(a.kind == a.VAR_KEYWORD for a in arguments):
         return set(offered)
     if unused := [name for name in offered if name not in named and name not in optional]:

@@ -36,7 +36,9 @@ class Output:
         except re.error as error:
             raise InputError(f"The regex '{self.regex}' is invalid: {error}.") from None
         if groups > 1:
-            raise InputError(f"The regex '{self.regex}' has {groups} groups. Capture the number alone; use (?:...) else.")
+            raise InputError(
+                f"The regex '{self.regex}' has {groups} groups. Capture the number alone; use (?:...) else."
+            )
 
     def read(self, folder: Path) -> float:
         """Raises ``ValueError`` with a message for the user."""
@@ -77,7 +79,9 @@ class Output:
         lines = [line for line in text.split("\n") if line.strip(" \t,;")]
         delimiter = next((mark for mark in ";\t" if lines and mark in lines[-1]), ",")
         try:
-            rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+            rows = [
+                [cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            ]
         except csv.Error as error:
             raise ValueError(f"{where} is not a CSV table: {error}.") from None
         column = self.column

@@ -32,7 +32,9 @@ class Template:
             self.names.add(self._known[canonical(name)])
 
     def fill(self, values: Mapping[str, Any]) -> str:
-        return _PLACEHOLDER.sub(lambda match: format(values[self._known[canonical(match[1])]], match[2] or ""), self.text)
+        return _PLACEHOLDER.sub(
+            lambda match: format(values[self._known[canonical(match[1])]], match[2] or ""), self.text
+        )
 
 
 def _formats_numbers(style: str) -> bool:

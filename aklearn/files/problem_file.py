@@ -163,6 +163,8 @@ def _attach_model(limit: LimitState, spec: ModelSpec, folder: Path) -> None:
         raise InputError(f"'{min(stray)}' in [model] applies only to a command. Remove it, or give a command.")
     elif spec.python is not None:
         function = FileFunction.load(spec.python, folder)
-        limit.attach_function(function, by_keyword=True, vectorized=spec.vectorized, outputs=tuple(spec.outputs) or None)
+        limit.attach_function(
+            function, by_keyword=True, vectorized=spec.vectorized, outputs=tuple(spec.outputs) or None
+        )
     else:
         limit.attach(Model(tuple(spec.outputs) or ("g",)) if spec.outputs or limit.direct else NoOutputs())

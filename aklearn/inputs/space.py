@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from aklearn.arrays import Array
+from aklearn.arrays import Array, unit_vectors
 from aklearn.errors import InputError
 from aklearn.inputs.marginal import Marginal, as_marginal
 from aklearn.inputs.nataf import checked_correlation, gaussian_correlation
@@ -84,6 +84,12 @@ class InputSpace:
         for marginal, columns in groups.items():
             out[:, columns] = convert(marginal, np.asarray(points[:, columns], dtype=float))
         return out
+
+    def importance(self, gradients: Array) -> Array:
+        """Squared direction cosines of gradients in u, taken in z so that they do not depend on the variables' order."""
+        if self.factor is not None:
+            gradients = linalg.solve_triangular(self.factor, gradients.T, lower=True, trans="T").T
+        return unit_vectors(gradients) ** 2
 
     def by_name(self, x: Array) -> dict[str, Array]:
         """Split ``(d,)`` or ``(n, d)`` into the variables."""

@@ -16,6 +16,7 @@ from aklearn.kriging.kernel import Kernel, log_prior, theta_bounds
 
 Likelihood: TypeAlias = Callable[[Array], tuple[float, Array]]
 """Maps ``theta`` to the log marginal likelihood and its gradient; minus infinity where the matrix is singular."""
+Backend: TypeAlias = Callable[[Kernel, Array, Array], Likelihood]
 
 BACKENDS = ("gpytorch", "sklearn")
 
@@ -31,14 +32,14 @@ def choose_backend(name: str | None) -> str:
     return name
 
 
-def likelihood(backend: str, kernel: Kernel, x: Array, y: Array) -> Likelihood:
-    # Imported on first use: torch alone takes seconds.
-    return importlib.import_module(f"aklearn.kriging.backend_{backend}").likelihood(kernel, x, y)
+def load_backend(name: str) -> Backend:
+    """Imported on first use: torch alone takes seconds."""
+    return importlib.import_module(f"aklearn.kriging.backend_{name}").likelihood
 
 
-def maximise(backend: str, kernel: Kernel, x: Array, y: Array, start: Array, steps: int) -> Array:
+def maximise(backend: Backend, kernel: Kernel, x: Array, y: Array, start: Array, steps: int) -> Array:
     """Improve ``start`` by about ``steps`` evaluations of the likelihood."""
-    evaluate, bounds = likelihood(backend, kernel, x, y), theta_bounds(x.shape[1])
+    evaluate, bounds = backend(kernel, x, y), theta_bounds(x.shape[1])
     best: tuple[float, Array] = (np.inf, start)
     scale = 1 / np.sqrt(len(x))  # keeps L-BFGS-B's first step, a whole gradient long, within reason
 

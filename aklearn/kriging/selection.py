@@ -15,7 +15,7 @@ from scipy import linalg
 from aklearn.arrays import Array, squared_norms
 from aklearn.errors import check_choice
 from aklearn.kriging import warp as warps
-from aklearn.kriging.backend import choose_backend, maximise
+from aklearn.kriging.backend import choose_backend, load_backend, maximise
 from aklearn.kriging.features import INPUTS, Features
 from aklearn.kriging.kernel import (
     LENGTHS,
@@ -85,7 +85,7 @@ class Selector:
 
     def __init__(self, options: Kriging, features: Features) -> None:
         self.options, self.features = options, features
-        self.backend = choose_backend(options.backend)
+        self.backend = load_backend(choose_backend(options.backend))
         self._pool: list[_Candidate] = []
         self._fitted_at = self._turn = 0
 
@@ -107,8 +107,13 @@ class Selector:
     def _search(self, rounds: int, breadth: int) -> None:
         options, self._fitted_at = self.options, len(self._g)
         if not self._pool:
-            kernel, theta = Kernel(options.kernel or "gaussian", options.trend), initial_theta(self._x["normal"].shape[1])
-            self._pool = [self._score(_Candidate(kernel, options.inputs or "normal", Warp(options.output or "none"), theta))]
+            kernel, theta = (
+                Kernel(options.kernel or "gaussian", options.trend),
+                initial_theta(self._x["normal"].shape[1]),
+            )
+            self._pool = [
+                self._score(_Candidate(kernel, options.inputs or "normal", Warp(options.output or "none"), theta))
+            ]
         for _ in range(rounds):
             leaders = [self._improve(self._restarted(self._pool[0]), 15 * rounds), *self._pool]
             self._pool = self._ranked(leaders)

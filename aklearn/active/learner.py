@@ -1,0 +1,156 @@
+"""Learning functions: what they are given, how they are found, and how their scores become a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import ndtr
+
+from aklearn.active.view import View
+from aklearn.arrays import Array, squared_norms
+from aklearn.bundled import bundled
+from aklearn.errors import InputError, suggestion
+from aklearn.evaluation.usercode import FileFunction
+from aklearn.kriging.surrogate import Surrogate
+from aklearn.threads import single_threaded
+
+_SHORTLIST = 10_000
+
+
+class Candidates:
+    """What a learning function scores. It returns one number per candidate, and the highest is evaluated next.
+
+    ``u (n, d)``: the candidates in standard normal space. ``mean`` and ``std`` ``(n,)``: the surrogate there.
+    ``threshold``: the value whose contour is being learned, on the scale of ``mean``, which is that of g unless
+    the output is warped. ``weight (n,)``: the probability that each candidate stands for. ``rng``: for any randomness.
+    """
+
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        u: Array,
+        latent: tuple[Array, Array],
+        threshold: float,
+        weight: Array,
+        rng: np.random.Generator,
+    ) -> None:
+        self._surrogate, self.u, self.weight, self.rng = surrogate, u.view(), weight.view(), rng
+        self.u.flags.writeable = self.weight.flags.writeable = False
+        self.mean, self.std = surrogate.centre + surrogate.scale * latent[0], surrogate.scale * latent[1]
+        self.threshold = float(surrogate.centre + surrogate.scale * surrogate.latent(threshold))
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    @property
+    def z(self) -> Array:
+        """(mean - threshold) / std."""
+        return (self.mean - self.threshold) / self.std
+
+    @property
+    def log_density(self) -> Array:
+        """Of the standard normal distribution at ``u``."""
+        return -0.5 * (squared_norms(self.u).astype(float) + self.u.shape[1] * np.log(2 * np.pi))
+
+    def correlation(self, rows: Array, columns: Array) -> Array:
+        """Between the surrogate at the candidates ``rows`` and a model call at each of ``columns``."""
+        surrogate = self._surrogate
+        left, right = (np.asarray(self.u[index], dtype=float) for index in (rows, columns))
+        called = np.hypot(self.std[columns] / surrogate.scale, surrogate.noise)
+        return np.clip(surrogate.covariance(left, right) / np.outer(self.std[rows] / surrogate.scale, called), -1, 1)
+
+
+Learner: TypeAlias = Callable[[Candidates], Array]
+
+
+def load_learner(learner: str | Learner) -> Learner:
+    """A callable as it is, a shipped learner by name, or ``file.py:function``."""
+    shipped = bundled("learners", ".py")
+    if callable(learner):
+        return learner
+    if isinstance(learner, str) and learner.lower() in shipped:
+        return FileFunction.load(f"{shipped[learner.lower()]}:score", Path())
+    if isinstance(learner, str) and (":" in learner or learner.endswith(".py")):
+        return FileFunction.load(learner + ":score" * learner.endswith(".py"), Path())
+    raise InputError(f"Unknown learner {learner!r}. {suggestion(str(learner), shipped)} Give your own as file.py:name.")
+
+
+def learner_name(learner: Any) -> str:
+    if isinstance(learner, FileFunction) and learner.name == "score":
+        return Path(vars(learner)["path"]).stem
+    return learner if isinstance(learner, str) else getattr(learner, "__name__", type(learner).__name__)
+
+
+def stopping_score(learner: Learner) -> float | None:
+    """The learner's own ``STOP``: the best score at or below which learning may end."""
+    return learner.attribute("STOP") if isinstance(learner, FileFunction) else getattr(learner, "STOP", None)
+
+
+class Ranking:
+    """A learner's scores on a view, for the surrogate that most of the doubt is due to."""
+
+    def __init__(self, view: View, learner: Learner, rng: np.random.Generator) -> None:
+        self._view, self._learner, self._rng = view, learner, rng
+        self._suspects = _suspects(view)
+        self._first = self._pick_suspect()
+        c, m, weight = self._first
+        latent = view.prediction.mean[c][m], view.prediction.std[c][m]
+        self._scores = self._score(view.belief.components[c][m][1], view.u, latent, weight)
+        self.best = float(self._scores.max())
+
+    def _pick_suspect(self) -> tuple[int, int, Array]:
+        blame = np.array([suspect[0] for suspect in self._suspects])
+        blame = (blame / blame.max()) ** 2 if blame.max() > 0 else np.ones(len(blame))
+        return self._suspects[self._rng.choice(len(blame), p=blame / blame.sum())][1:]
+
+    def _score(self, surrogate: Surrogate, u: Array, latent: tuple[Array, Array], weight: Array) -> Array:
+        name = learner_name(self._learner)
+        try:
+            scores = np.array(
+                self._learner(Candidates(surrogate, u, latent, self._view.threshold, weight, self._rng)), float
+            )
+        except Exception as error:
+            raise InputError(f"The learner '{name}' raised {type(error).__name__}: {error}") from error
+        if scores.shape != (len(u),):
+            raise InputError(f"The learner '{name}' returned shape {scores.shape}. Return one score each: ({len(u)},).")
+        if np.isnan(scores).any():
+            raise InputError(f"The learner '{name}' returned NaN. Use -inf for a candidate that must not be chosen.")
+        return scores
+
+    @single_threaded
+    def choose(self, count: int, pending: Array, known: Callable[[Array], bool]) -> Array:
+        """Up to ``count`` new points. Each is chosen as if those before it, and ``pending``, had been evaluated."""
+        view, chosen = self._view, list(pending)
+        rows = np.arange(len(view.u))
+        if len(rows) > _SHORTLIST and count + len(pending) > 1:
+            doubt = view.weights * view.chance * (1 - view.chance)
+            rows = np.sort(np.argpartition(-doubt, _SHORTLIST)[:_SHORTLIST])
+        for _ in range(count):
+            u, scores = view.u, self._scores
+            if chosen:
+                c, m, weight = self._pick_suspect()
+                surrogate, u = view.belief.components[c][m][1].believing(np.array(chosen)), view.u[rows].astype(float)
+                scores = self._score(surrogate, u, surrogate.predict(u), weight[rows])
+            top = np.argpartition(-scores, min(1000, len(u) - 1))[:1000]
+            for point in np.asarray(u[top[np.argsort(-scores[top], kind="stable")]], dtype=float):
+                if not known(point) and not any(np.allclose(point, other, rtol=0, atol=1e-9) for other in chosen):
+                    chosen.append(point)
+                    break
+        return np.reshape(chosen[len(pending) :], (-1, view.belief.dimension))
+
+
+def _suspects(view: View) -> list[tuple[float, int, int, Array]]:
+    """Each surrogate's part in the doubt, its component and member, and the weights of the points where it decides."""
+    components = view.belief.components
+    if len(components) == 1 and len(components[0]) == 1:
+        return [(1.0, 0, 0, view.weights)]
+    chances, suspects = view.prediction.chances(view.threshold), []
+    for c, ensemble in enumerate(components):
+        weight = view.weights * view.criticality(c, chances)
+        for m, own in enumerate(ndtr(view.prediction.scores(c, view.threshold))):
+            doubt = np.minimum(own, 1 - own) + np.abs(own - chances[c])
+            suspects.append((float(np.sqrt(ensemble[m][0]) * (weight @ doubt)), c, m, weight))
+    return suspects

@@ -1,0 +1,170 @@
+"""The loop that every active method runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from aklearn.active import design
+from aklearn.active.belief import Belief, Trainer
+from aklearn.active.learner import Learner, Ranking, stopping_score
+from aklearn.active.stop import NEGLIGIBLE, Step
+from aklearn.active.view import View
+from aklearn.arrays import Array
+from aklearn.evaluation.calls import Note
+from aklearn.evaluation.door import Data, Door, OutOfCalls
+from aklearn.threads import single_threaded
+
+
+class Stuck(Exception):
+    """Learning cannot go on, for the reason given."""
+
+
+class Featureless(Exception):
+    """A wide search met the same output everywhere."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One thing to learn, such as a subset level. ``look`` gets the belief, the data, and whether to look hard."""
+
+    name: str
+    look: Callable[[Belief, Data, bool], View]
+    stop: Callable[[Sequence[Step]], bool]
+    tol: float
+    challenge: bool = False
+    training: Callable[[Data], Data] = lambda data: data
+
+
+@dataclass
+class Loop:
+    """``width`` gives the batch size. ``view`` and ``step`` are the latest."""
+
+    door: Door
+    trainer: Trainer
+    learner: Learner
+    width: Callable[[], int]
+    seed: int
+    rng: np.random.Generator
+    view: View = field(init=False)
+    step: Step = field(init=False)
+
+    def start(self, kind: str, size: int) -> None:
+        """Evaluate what is missing of the initial design, and explore until there is something to fit."""
+        door, d = self.door, self.door.space.dimension
+        taken = self._taken()
+        if len(taken) < size:
+            width = self.width()
+            rounded = max(size, min(width * math.ceil(size / width), size + size // 2)) if door.runs_model else size
+            points = design.initial_design(kind, rounded, d, np.random.default_rng([self.seed, 1]))
+            if len(taken):  # those that are furthest from what is there, in their own order
+                points = points[np.sort(np.argsort(-cdist(points, taken).min(axis=1))[: rounded - len(taken)])]
+            self._evaluate(points, [{"why": "start"}] * len(points))
+        while len(np.unique((data := door.data()).values[data.ok], axis=0)) < 2:
+            if data.ok.sum() >= min(40 + 10 * d, 200):
+                raise Featureless
+            points = design.exploring_points(self._taken(), self.width(), self.rng)
+            self._evaluate(points, [{"why": "start"}] * len(points))
+
+    def learn(self, stage: Stage) -> Iterator[Step]:
+        """Add calls until the stage's stop rule holds and its challenge is passed."""
+        history = _recalled(self.door.data(), stage.name)
+        while True:
+            ranking = self._assess(stage, history, thorough=False)
+            if stage.stop(history) and stage.challenge and not design.challenges_due(self.door.data()):
+                history.pop()
+                ranking = self._assess(stage, history, thorough=True)
+            yield self.step
+            done = stage.stop(history)
+            if stage.challenge and (done or self._ripe()) and self._challenge(stage, ranking, done):
+                continue
+            if done:
+                return
+            self._spend(stage, ranking, np.empty((0, self.door.space.dimension)))
+
+    def _ripe(self) -> bool:
+        """The challenge is owed anyway, so it is made once Pf is roughly known, or before the budget is gone."""
+        spent = self.door.n_calls >= max(0.7 * self.door.budget, 2 * design.usual_start(self.door.space.dimension))
+        return spent or self.step.high < 2 * self.step.low
+
+    def improve(self, stage: Stage, view: View) -> None:
+        """One more batch, chosen on a view of the caller's."""
+        self.view = view
+        self._spend(stage, Ranking(view, self.learner, self.rng), np.empty((0, self.door.space.dimension)))
+
+    @single_threaded
+    def _assess(self, stage: Stage, history: list[Step], thorough: bool) -> Ranking:
+        data = stage.training(self.door.data())
+        self.view = view = stage.look(self.trainer.fit(data, self.door.on_failure, thorough), data, thorough)
+        ranking = Ranking(view, self.learner, self.rng)
+        self.step = Step(
+            self.door.n_calls,
+            view.pf,
+            *view.surrogate_interval,
+            pf_mean=view.pf_at(0),
+            pf_minus=view.pf_at(-2),
+            pf_plus=view.pf_at(2),
+            gamma=min(view.gamma, 1e300),
+            threshold=view.threshold,
+            score=float(np.clip(ranking.best, -1e300, 1e300)),
+            stopping_score=stopping_score(self.learner),
+            tol=stage.tol,
+        )
+        history.append(self.step)
+        return ranking
+
+    def _challenge(self, stage: Stage, ranking: Ranking, done: bool) -> bool:
+        """Spend a batch on trying to prove the surrogate wrong. False if none is owed."""
+        data, view = self.door.data(), self.view
+        due = design.challenges_due(data)
+        count = min(due - sum(bool(note and note["why"] == "challenge") for _, note in self.door.asked), self.width())
+        if count > 0 or (due and done):
+            self._spend(stage, ranking, design.challenge_points(view, self._taken(), max(count, 0), self.rng))
+            return True
+        margins = self.door.limit.system.margin(data.values.T)
+        seen = np.any(margins <= view.threshold) or not data.ok.all()
+        if done and not seen and view.pf > NEGLIGIBLE and len(point := design.confirming_point(view)):
+            self._spend(stage, ranking, point, "learn")
+            return True
+        return False
+
+    def _spend(self, stage: Stage, ranking: Ranking, given: Array, why: str = "challenge") -> None:
+        """Evaluate ``given``, and fill the batch with the learner's choice."""
+        door = self.door
+        room = min(self.width(), max(door.remaining, 1)) - len(given)
+        points = np.vstack([given, ranking.choose(room, np.vstack([door.pending, given]), door.knows)])
+        expected = self.trainer.expectations(self.view.belief, points) if len(points) else []
+        notes: list[Note] = [
+            {
+                "why": why if i < len(given) else "learn",
+                "stage": stage.name,
+                "expected": each,
+                "step": asdict(self.step),
+            }
+            for i, each in enumerate(expected)
+        ]
+        self._evaluate(points, notes)
+
+    def _evaluate(self, points: Array, notes: Sequence[Note]) -> None:
+        door, before = self.door, self.door.n_calls
+        affordable = door.remaining
+        if not affordable:
+            raise OutOfCalls
+        door.evaluate(points[:affordable], notes[:affordable])
+        if affordable < len(points):
+            raise OutOfCalls
+        if door.n_calls == before:
+            raise Stuck("Every candidate worth evaluating has been evaluated, and the stop rule still does not hold.")
+
+    def _taken(self) -> Array:
+        return np.vstack([self.door.data().u, self.door.pending])
+
+
+def _recalled(data: Data, stage: str) -> list[Step]:
+    """The earlier steps of a stage, from the notes of the calls that they led to."""
+    steps = {note["step"]["n_calls"]: note["step"] for note in data.notes if note.get("stage") == stage}
+    return [Step(**steps[n_calls]) for n_calls in sorted(steps)]

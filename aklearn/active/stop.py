@@ -1,0 +1,160 @@
+"""Stop rules. Each reads the history of steps and holds no state. Combine them with ``&`` and ``|``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from aklearn.arrays import beta_of
+from aklearn.errors import InputError, check_choice, check_count, check_number
+from aklearn.estimators.estimate import half_width
+
+NEGLIGIBLE = 1e-12  # a probability below this is not pursued
+
+
+@dataclass(frozen=True)
+class Step:
+    """The state of learning after ``n_calls`` calls. Within a subset level, probabilities are conditional on it."""
+
+    n_calls: int
+    pf: float
+    low: float  # the 95 % interval, for the surrogate's error alone
+    high: float
+    pf_mean: float  # where the surrogate's mean, and the mean plus and minus 2σ, lie below the threshold
+    pf_minus: float
+    pf_plus: float
+    gamma: float
+    threshold: float
+    score: float  # the learner's best
+    stopping_score: float | None  # the learner's own STOP
+    tol: float  # the part of the run's tolerance that is left for the surrogate
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Base of the rules. A plain function of the history serves as a rule too."""
+
+    def __call__(self, history: Sequence[Step]) -> bool:
+        raise NotImplementedError
+
+    def __and__(self, other: Callable[[Sequence[Step]], bool]) -> Rule:
+        return _Joined(all, (self, other))
+
+    def __or__(self, other: Callable[[Sequence[Step]], bool]) -> Rule:
+        return _Joined(any, (self, other))
+
+
+@dataclass(frozen=True)
+class _Joined(Rule):
+    join: Callable[..., bool]
+    rules: tuple[Callable[[Sequence[Step]], bool], ...]
+
+    def __call__(self, history: Sequence[Step]) -> bool:
+        return self.join(rule(history) for rule in self.rules)
+
+
+@dataclass(frozen=True)
+class _Repeated(Rule):
+    """Holds when a measure has been at or below ``limit`` at each of the last ``times`` steps."""
+
+    limit: float | None = None
+    times: int = 1
+
+    def __post_init__(self) -> None:
+        check_count("times", self.times)
+        if self.limit is not None:
+            check_number("The limit of a stop rule", self.limit)
+
+    def __call__(self, history: Sequence[Step]) -> bool:
+        ends = range(len(history) - self.times + 1, len(history) + 1)
+        return len(history) >= self.times and all(self._holds(history[:end]) for end in ends)
+
+    def _holds(self, history: Sequence[Step]) -> bool:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Interval(_Repeated):
+    """The interval's relative half-width is within ``limit``, by default the run's ``tol``."""
+
+    times: int = 2
+
+    def _holds(self, history: Sequence[Step]) -> bool:
+        step = history[-1]
+        return step.high < NEGLIGIBLE or half_width(step.pf, (step.low, step.high)) <= (self.limit or step.tol)
+
+
+@dataclass(frozen=True)
+class Threshold(_Repeated):
+    """The learner's best score is at most ``limit``, by default its own ``STOP``: U of 2, or EFF of 0.001."""
+
+    def _holds(self, history: Sequence[Step]) -> bool:
+        limit = history[-1].stopping_score if self.limit is None else self.limit
+        if limit is None:
+            raise InputError("This learner has no STOP value. Give one, as in stop='threshold=0.01', or another rule.")
+        return history[-1].score <= limit
+
+
+@dataclass(frozen=True)
+class Gamma(_Repeated):
+    """σ_U / μ_U is at most ``limit`` (Wang and Shafieezadeh, eq. 63)."""
+
+    limit: float = 0.005
+
+    def _holds(self, history: Sequence[Step]) -> bool:
+        return history[-1].gamma <= self.limit
+
+
+@dataclass(frozen=True)
+class BetaBounds(_Repeated):
+    """β from the mean plus and minus 2σ differs by at most ``limit``, relative to β."""
+
+    limit: float = 0.01
+    times: int = 2
+
+    def _holds(self, history: Sequence[Step]) -> bool:
+        step = history[-1]
+        return _relative_gap(step.pf_minus, step.pf_plus, step.pf_mean) <= self.limit
+
+
+@dataclass(frozen=True)
+class BetaStability(_Repeated):
+    """β has changed by at most ``limit`` since the step before, relative to β."""
+
+    limit: float = 0.005
+    times: int = 2
+
+    def _holds(self, history: Sequence[Step]) -> bool:
+        now = history[-1].pf_mean
+        return len(history) > 1 and _relative_gap(history[-2].pf_mean, now, now) <= self.limit
+
+
+def _relative_gap(first: float, second: float, base: float) -> float:
+    if not all(0 < pf < 1 for pf in (first, second, base)):
+        return math.inf
+    return abs(beta_of(first) - beta_of(second)) / max(abs(beta_of(base)), 1e-12)
+
+
+_BY_NAME: dict[str, type[_Repeated]] = {
+    "interval": Interval,
+    "threshold": Threshold,
+    "gamma": Gamma,
+    "beta-bounds": BetaBounds,
+    "beta-stability": BetaStability,
+}
+
+
+def as_rule(rule: str | Callable[[Sequence[Step]], bool]) -> Callable[[Sequence[Step]], bool]:
+    """A rule as it is, or from text such as ``beta-bounds=0.02 & beta-stability | gamma``."""
+    if callable(rule):
+        return rule
+    for mark, join in (("|", any), ("&", all)):
+        if mark in str(rule):
+            return _Joined(join, tuple(as_rule(part) for part in rule.split(mark)))
+    name, _, limit = (part.strip() for part in str(rule).partition("="))
+    check_choice("stop rule", name, _BY_NAME)
+    try:
+        return _BY_NAME[name](float(limit)) if limit else _BY_NAME[name]()
+    except ValueError:
+        raise InputError(f"The limit of the stop rule '{name}' must be a number, not '{limit}'.") from None

@@ -1,0 +1,89 @@
+"""Samples that cover where failure is possible, however rare it is."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aklearn.active.belief import Belief
+from aklearn.active.view import Prediction, View
+from aklearn.arrays import Array, effective_size
+from aklearn.estimators.mixture import Mixture
+from aklearn.estimators.search import find_regions
+from aklearn.threads import single_threaded
+
+_SIGMAS = 3.0
+_POSSIBLE = 0.00135  # the chance of failure at that many σ
+_SAMPLES = 3000
+_MAX_SAMPLES, _MAX_NUMBERS = 600_000, 2e7
+_SEARCH_EVERY = 6
+
+
+class Survey:
+    """Importance sampling on a belief. The density is carried from one call to the next, and searched anew at times.
+
+    With ``spread`` the inputs have that standard deviation, as they do in the scaled limit state g(u/λ).
+    """
+
+    def __init__(self, rng: np.random.Generator, threshold: float = 0.0, spread: float = 1.0) -> None:
+        self._rng, self._threshold, self._spread = rng, threshold, spread
+        self._mixture: Mixture | None = None
+        self._age = 0
+
+    @single_threaded
+    def view(self, belief: Belief, hints: Array, search: bool = False) -> View:
+        """A view good enough to steer by. ``hints`` are points near which failure may lie."""
+        self._age += 1
+        if self._mixture is not None and not search and self._age < _SEARCH_EVERY:
+            view = self._adapt(belief, _SAMPLES)
+            if view.sampling_cov < 0.15:
+                return view
+        self._search(belief, hints)
+        self._adapt(belief, _SAMPLES)
+        return self._adapt(belief, _SAMPLES)
+
+    @single_threaded
+    def fine_view(self, belief: Belief, hints: Array, cov: float) -> View:
+        """A view with sampling error ``cov``, as far as a bounded number of samples allows."""
+        self.view(belief, hints, search=True)
+        self._adapt(belief, 4 * _SAMPLES)
+        pilot = self._sample(belief, 2 * _SAMPLES)
+        wanted = 1.1 * len(pilot.u) * min(pilot.sampling_cov / cov, 1e3) ** 2 if pilot.mean_pf > 0 else 0
+        most = min(_MAX_SAMPLES, _MAX_NUMBERS / belief.dimension)
+        return self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), detail=2)
+
+    def _search(self, belief: Belief, hints: Array) -> None:
+        def regions(sigmas: float) -> Array:
+            def margin(v: Array) -> Array:
+                return belief.margin(self._spread * v, self._threshold, sigmas)
+
+            return find_regions(margin, belief.dimension, self._rng, hints / self._spread)
+
+        points = np.vstack([regions(_SIGMAS), regions(0.0)])
+        self._mixture = Mixture.fit(points, np.ones(len(points)), self._rng) if len(points) else None
+        self._age = 0
+
+    def _sample(self, belief: Belief, n: int, detail: int = 1) -> View:
+        mixture = self._mixture or Mixture(np.ones(1), np.zeros((1, belief.dimension)))
+        blocks, size = [], min(n, 50_000)
+        for _ in range(round(n / size)):
+            v, weights = mixture.draw(size, self._rng, "sobol" if detail > 1 and belief.dimension <= 12 else "random")
+            blocks.append((self._spread * v, weights))
+        u, weights = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+        prediction = Prediction(belief, u)
+        view = View(prediction, weights / len(u), self._threshold, self._rng, detail)
+        if view.mean_pf > 0.5 and self._mixture is not None:
+            # Likely failure needs no importance sampling, whose weights would not sum to exactly one.
+            self._mixture = None
+            return self._sample(belief, n, detail)
+        return view
+
+    def _adapt(self, belief: Belief, n: int) -> View:
+        """Sample, and refit the density to what is possible, to what is expected and to what is predicted."""
+        view = self._sample(belief, n)
+        possible = view.chance > _POSSIBLE
+        targets = [view.weights * part for part in (possible, possible * view.chance, view.chance > 0.5)]
+        # A target that rests on a few heavy points gets less say, or it would collapse the density onto them.
+        targets = [min(effective_size(t) / 50, 1.0) * t / t.sum() for t in targets if t.sum() > 0]
+        if targets and view.mean_pf <= 0.5:
+            self._mixture = Mixture.fit(view.u / self._spread, np.sum(targets, axis=0), self._rng)
+        return view

@@ -1,0 +1,70 @@
+"""The final probability and interval from a belief."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from aklearn.active.belief import Belief, Trainer
+from aklearn.active.design import challenges_due, usual_start
+from aklearn.active.stop import NEGLIGIBLE
+from aklearn.active.survey import Survey
+from aklearn.active.view import View
+from aklearn.arrays import beta_of
+from aklearn.estimators.estimate import Estimate, hull
+from aklearn.evaluation.door import Data
+from aklearn.inputs.system import System
+
+_UNFINISHED = 2.0  # on σ, when learning was cut off
+_UNCHALLENGED = 0.85  # on β at the upper end, when nobody has looked for other failure regions
+
+
+def from_view(view: View) -> Estimate:
+    low, high = view.interval()
+    details = {
+        "surrogate": [ensemble[0][1].describe() for ensemble in view.belief.components],
+        "sampling_cov": view.sampling_cov,
+        "surrogate_interval": view.surrogate_interval,
+    }
+    return Estimate(view.pf, (low, max(high, NEGLIGIBLE)), details=details)
+
+
+def unfinished(belief: Belief, data: Data, rng: np.random.Generator, cov: float) -> Estimate:
+    """For a surrogate that has not passed its checks. Its own σ is then too small too often, so allow for more."""
+    estimate = from_view(Survey(rng).fine_view(belief, data.u, cov))
+    known, d = int(data.ok.sum()), belief.dimension
+    if known < usual_start(d) and data.ok.all():
+        warning = f"{known} calls are too few to say anything for {d} variables; the usual start alone takes {usual_start(d)}."
+        return replace(estimate, interval=(0.0, 1.0)).ended(None, warning)
+    cautious = Survey(rng).fine_view(belief.inflated(_UNFINISHED), data.u, 2 * cov)
+    low, high = hull(estimate.interval or (0, 1), cautious.interval())
+    if challenges_due(data):
+        high = max(high, float(ndtr(-_UNCHALLENGED * beta_of(high))))
+        estimate = estimate.ended(
+            None, "No search for other failure regions was completed; the upper end allows for some."
+        )
+    return replace(estimate, interval=(low, high))
+
+
+def with_failed_region(
+    estimate: Estimate, belief: Belief, trainer: Trainer, data: Data, policy: str, rng: np.random.Generator, cov: float
+) -> Estimate:
+    """Add the probability of the region where calls fail. If its meaning is unknown, span both readings."""
+    if data.ok.all():
+        return estimate
+
+    def measure(other: Belief) -> View:
+        return Survey(rng).fine_view(other, data.u, cov)
+
+    failing = trainer.fit(data, "failure") if policy == "safe" else belief
+    region = measure(Belief(failing.components[-1:], System(), belief.dimension))
+    estimate = estimate.with_details(failed_region_probability=region.pf)
+    estimate = estimate.ended(None, f"The region where the model fails has a probability of about {region.pf:.2g}.")
+    if policy != "unknown":
+        return estimate
+    safe = trainer.fit(data, "safe")
+    low, high = hull(estimate.interval or (0, 1), measure(safe).interval())
+    extrapolated = measure(Belief(belief.components[:-1], trainer.system, belief.dimension)).pf
+    return replace(estimate, pf=float(np.clip(extrapolated, low, high)), interval=(low, high))

@@ -1,0 +1,150 @@
+"""A belief seen through a weighted sample: the probability of failure, and how sure that is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from aklearn.active.belief import Belief
+from aklearn.arrays import Array, resample
+from aklearn.estimators.estimate import Interval, combined, lognormal_interval
+from aklearn.kriging.posterior import cholesky
+from aklearn.threads import single_threaded
+
+_CHUNK = 200_000
+_NEGLIGIBLE_DOUBT = 1e-4
+
+
+class Prediction:
+    """``mean[c][m]`` and ``std[c][m]`` of each member of each component at points ``u``."""
+
+    @single_threaded
+    def __init__(self, belief: Belief, u: Array) -> None:
+        self.belief, self.u = belief, u
+        self.mean = [np.empty((len(ensemble), len(u))) for ensemble in belief.components]
+        self.std = [np.empty_like(mean) for mean in self.mean]
+        for start in range(0, len(u), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            block = np.asarray(u[rows], dtype=float)
+            for ensemble, mean, std in zip(belief.components, self.mean, self.std, strict=True):
+                for m, (_, surrogate) in enumerate(ensemble):
+                    mean[m, rows], std[m, rows] = surrogate.predict(block)
+
+    def scores(self, c: int, threshold: float, noisy: bool = True) -> Array:
+        """How many σ each member of component ``c`` puts each point on the failing side, ``(members, n)``."""
+        ensemble = self.belief.components[c]
+        levels = np.array([[surrogate.latent(threshold)] for _, surrogate in ensemble])
+        noise = np.array([[surrogate.noise * noisy] for _, surrogate in ensemble])
+        return (levels - self.mean[c]) / np.sqrt(self.std[c] ** 2 + noise**2)
+
+    def chances(self, threshold: float, noisy: bool = True) -> list[Array]:
+        """Per component, the probability that it lies at or below ``threshold`` at each point."""
+        weights = [np.array([w for w, _ in ensemble]) for ensemble in self.belief.components]
+        return [w @ ndtr(self.scores(c, threshold, noisy)) for c, w in enumerate(weights)]
+
+    def chance(self, threshold: float) -> Array:
+        """The stochastic indicator of the system."""
+        return np.clip(self.belief.system.probability(self.chances(threshold)), 0, 1)
+
+    def values(self) -> Array:
+        leaders = [ensemble[0][1] for ensemble in self.belief.components]
+        return self.belief.system.margin([s.value(mean[0]) for s, mean in zip(leaders, self.mean, strict=True)])
+
+
+class View:
+    """``weights`` sum over a set of points to its probability. ``detail`` scales the work put into the interval."""
+
+    def __init__(
+        self, prediction: Prediction, weights: Array, threshold: float, rng: np.random.Generator, detail: int = 1
+    ) -> None:
+        self.prediction, self.belief, self.u = prediction, prediction.belief, prediction.u
+        self.weights, self.threshold, self._rng, self._detail = weights, threshold, rng, detail
+        self.chance = prediction.chance(threshold)
+        self.mean_pf = float(weights @ self.chance)
+
+    @cached_property
+    def sampling_cov(self) -> float:
+        """Of ``mean_pf``, taking the points as independent; Sobol points and fixed shares do better."""
+        terms = self.weights * self.chance
+        return math.sqrt(len(terms) * np.var(terms / self.mean_pf)) if self.mean_pf > 0 else math.inf
+
+    @cached_property
+    def gamma(self) -> float:
+        """σ_U / μ_U of Wang and Shafieezadeh, eq. 63, which takes the points' errors as independent."""
+        spread = math.sqrt(np.einsum("i,i,i,i->", self.weights, self.weights, self.chance, 1 - self.chance))
+        return spread / self.mean_pf if self.mean_pf > 0 else math.inf
+
+    def pf_at(self, sigmas: float) -> float:
+        """The probability if the whole surrogate lay ``sigmas`` σ lower than its mean."""
+        return min(float(self.weights @ (self.chance >= ndtr(-sigmas))), 1.0)
+
+    @property
+    def pf(self) -> float:
+        """The posterior median. The mean is ruled by whatever unlikely failure near the origin is not yet excluded."""
+        return self._quantiles[1]
+
+    @property
+    def surrogate_interval(self) -> Interval:
+        return self._quantiles[0], self._quantiles[2]
+
+    def interval(self, sampling_cov: float | None = None) -> Interval:
+        cov = self.sampling_cov if sampling_cov is None else sampling_cov
+        return combined(self.pf, self.surrogate_interval, lognormal_interval(self.pf, cov))
+
+    @cached_property
+    @single_threaded
+    def _quantiles(self) -> tuple[float, float, float]:
+        draws = self._draws()
+        low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
+        if low < 0.5 * middle:  # a difference of large, sampled terms cannot be trusted near zero
+            low = min(low, self.pf_at(-2))
+        if middle > 0 and any(s.noise > 1e-3 for ensemble in self.belief.components for _, s in ensemble):
+            # The size of the model's scatter is uncertain, and so is what it adds.
+            quiet = self.weights @ self.belief.system.probability(self.prediction.chances(self.threshold, noisy=False))
+            doubt = 0.25 * abs(math.log(max(quiet, 1e-300) / self.mean_pf))
+            low, high = combined(middle, (low, high), lognormal_interval(middle, doubt))
+        return min(low, 1.0), min(middle, 1.0), min(high, 1.0)
+
+    def _draws(self) -> Array:
+        """Pf under joint draws of the surrogates on a few hundred of the doubtful points."""
+        likely, doubt = self.chance > 0.5, np.minimum(self.chance, 1 - self.chance)
+        doubt[doubt < _NEGLIGIBLE_DOUBT] = 0.0
+        base, pull = float(self.weights @ likely), self.weights * np.sqrt(doubt)
+        if not pull.any():
+            return np.array([base])
+        rows, counts = np.unique(resample(pull, 250 * self._detail, self._rng), return_counts=True)
+        share = counts / np.sqrt(doubt[rows])
+        for side in (likely, ~likely):  # the drawn points stand for all the doubt on their side of the boundary
+            if (drawn := side[rows]).any():
+                share[drawn] *= (self.weights @ (doubt * side)) / (share[drawn] @ doubt[rows][drawn])
+        count = 400 * self._detail**2
+        margins = [self._margins(c, rows, count) for c in range(len(self.belief.components))]
+        draws = np.maximum(base + share @ (self.belief.system.margin(margins) <= 0) - share @ likely[rows], 0.0)
+        # Each drawn point stands for many, whose independent errors would average out. Take that variance away.
+        excess = share**2 @ (doubt[rows] * (1 - doubt[rows]))
+        middle, variance = np.median(draws), np.var(draws)
+        if middle > 0 and variance > 0 and len(rows) > 100:
+            draws = middle * (draws / middle) ** math.sqrt(max(1 - excess / variance, 0.3))
+        return draws
+
+    def _margins(self, c: int, rows: Array, count: int) -> Array:
+        """Joint draws ``(len(rows), count)`` of component ``c`` less the threshold, from each member in its share."""
+        ensemble, u = self.belief.components[c], np.asarray(self.u[rows], dtype=float)
+        member = self._rng.permutation(resample(np.array([w for w, _ in ensemble]), count, self._rng))
+        margins = np.empty((len(rows), count))
+        for m, (_, surrogate) in enumerate(ensemble):
+            factor = cholesky(surrogate.covariance(u, u) + surrogate.noise**2 * np.eye(len(u)))
+            centre = self.prediction.mean[c][m, rows] - surrogate.latent(self.threshold)
+            margins[:, member == m] = centre[:, None] + factor @ self._rng.standard_normal(
+                (len(u), np.sum(member == m))
+            )
+        return margins
+
+    def criticality(self, c: int, chances: Sequence[Array]) -> Array:
+        """The probability that component ``c`` decides whether the system fails."""
+        failed, intact = (self.belief.system.probability([*chances[:c], p, *chances[c + 1 :]]) for p in (1.0, 0.0))
+        return np.maximum(failed - intact, 0.0)

@@ -1,0 +1,136 @@
+"""Ask and tell, for a solver that is run by hand or days later."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aklearn.analysis import Analysis, Settings
+from aklearn.errors import InputError, check_count, listing
+from aklearn.evaluation.door import Wanted
+from aklearn.evaluation.store import Store
+from aklearn.evaluation.told import record_told
+from aklearn.files.table import Table, read_table
+from aklearn.methods.active import ActiveMethod
+from aklearn.methods.auto import KRIGING_REACH
+from aklearn.methods.base import Method
+from aklearn.problem import Problem, check_problem
+from aklearn.result import Result
+
+
+class AskTell:
+    """An active method that hands out its points. With a ``store``, a later process can carry on.
+
+    >>> import aklearn as ak
+    >>> job = ak.AskTell(ak.Problem(None, {"x": ak.Normal(0, 1)}), budget=30)
+    >>> while points := job.ask(4):
+    ...     _ = job.tell(points, [3 - point["x"] for point in points])
+    >>> round(job.result().beta, 1)
+    3.0
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str | Method = "auto",
+        *,
+        budget: int | None = None,
+        tol: float = 0.05,
+        seed: int | None = 0,
+        store: str | os.PathLike[str] | None = None,
+        on_failure: str = "unknown",
+        accept_changed_model: bool = False,
+    ) -> None:
+        self._problem, self._limit = problem, check_problem(problem)._limit
+        self._settings = Settings.checked(method, budget, tol, seed, 1, on_failure)
+        if not isinstance(self._settings.method, ActiveMethod):
+            raise InputError(
+                f"Ask and tell needs an active method, such as auto; '{self._settings.method.name}' is none."
+            )
+        self._folder, self._accept = None if store is None else Path(store), accept_changed_model
+        self._memory = Store(self._limit)
+        self._finished: Result | None = None
+
+    @contextmanager
+    def _open(self) -> Iterator[Store]:
+        """The folder is locked only while it is in use, since days may pass in between."""
+        with closing(self._memory if self._folder is None else Store(self._limit, self._folder, self._accept)) as store:
+            yield store
+
+    def ask(self, n: int = 1, *, again: bool = True) -> list[dict[str, float]]:
+        """Up to ``n`` points to evaluate; none once the analysis has ended.
+
+        Points asked for earlier and not yet told come first. With ``again=False`` all are new.
+        """
+        check_count("The number of points", n)
+        if self._problem.dimension > KRIGING_REACH and self._settings.method.name == "auto":
+            raise InputError(f"Ask and tell needs a surrogate, which auto builds up to {KRIGING_REACH} variables only.")
+        with self._open() as store:
+            points = [x for x, _ in store.asked.values()][: n * again]
+            while len(points) < n and not (self._finished and self._finished.n_calls == len(store.calls)):
+                missing = n - len(points)
+                analysis = Analysis(self._problem, replace(self._settings, batch=missing), store, None, lambda _: None)
+                try:
+                    self._finished = analysis.run(asking=True)
+                except Wanted as wanted:
+                    store.ask(wanted.x[:missing], wanted.notes[:missing])
+                    points += list(wanted.x[:missing])
+        return [self._limit.space.labelled(point) for point in points]
+
+    def tell(self, points: Any, results: Any = None) -> int:
+        """Record runs, asked for or not, and return how many were new. NaN or ``None`` marks a failed run.
+
+        Give ``points`` (dicts or rows) with their ``results`` (g, or dicts of outputs), or a single table with a
+        column per variable and per output or g: a CSV, TSV or xlsx file, a dict of columns or a data frame.
+        """
+        limit, names = self._limit, self._problem.names
+        needed = sorted("g" if name == limit.model.alias else name for name in limit.needed_outputs())
+        bare = "result" if "g" in names else "g"
+        wanted = [[bare]] if limit.direct or not needed else [needed, [bare]]
+        if isinstance(points, str | os.PathLike):
+            table = read_table(Path(points), names, wanted)
+        else:
+            table = _table(points, results, names, wanted)
+        outputs = table.outputs if list(table.outputs) == needed else {limit.told_g: table.outputs[bare]}
+        with self._open() as store:
+            return record_told(store, limit, table.x, outputs, table.places)
+
+    def result(self) -> Result:
+        """The result from the runs told so far."""
+        with self._open() as store:
+            if self._finished and self._finished.n_calls == len(store.calls):
+                return self._finished
+            return Analysis(self._problem, self._settings, store, None, lambda _: None).run()
+
+
+def _columns(rows: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    if hasattr(rows, "keys"):
+        return {name: np.atleast_1d(column) for name, column in rows.items()}
+    keys = next((row.keys() for row in rows if isinstance(row, Mapping)), None)
+    if keys is not None:
+        return {key: [row and row[key] for row in rows] for key in keys}
+    return dict(zip(names, np.array(rows, dtype=float).reshape(len(rows), len(names)).T, strict=True))
+
+
+def _table(points: Any, results: Any, names: tuple[str, ...], wanted: list[list[str]]) -> Table:
+    try:
+        columns = _columns(points, names)
+        if results is not None:
+            columns |= _columns([results] if np.isscalar(results) else results, (wanted[-1][0],))
+        outputs = next((each for each in wanted if set(each) <= set(columns)), wanted[0])
+        missing = [name for name in (*names, *outputs) if name not in columns]
+        values = np.array([] if missing else [columns[name] for name in (*names, *outputs)], dtype=float)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"tell needs numbers: for each point, one per variable ({listing(names)}) and a result."
+        ) from None
+    if missing:
+        raise InputError(f"tell got no values for {listing(missing)}. Give one per variable, and per output or g.")
+    places = [f"row {i + 1}" for i in range(values.shape[1])]
+    return Table(values[: len(names)].T, dict(zip(outputs, values[len(names) :], strict=True)), places)

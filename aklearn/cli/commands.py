@@ -1,0 +1,218 @@
+"""The commands."""
+
+from __future__ import annotations
+
+import csv
+import json
+import shutil
+import sys
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from aklearn.api import estimate, load_result
+from aklearn.asktell import AskTell
+from aklearn.cli import options as o
+from aklearn.cli.summary import summary
+from aklearn.errors import InputError
+from aklearn.evaluation.model import NoOutputs
+from aklearn.files.problem_file import catalogue, load
+from aklearn.result import Result
+from aklearn.studies.outcome import aligned
+from aklearn.studies.runner import study as run_study
+from aklearn.text import printable, spreadsheet_safe
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def _exit(result: Result) -> typer.Exit:
+    return typer.Exit(0 if result.converged else 3)
+
+
+def _default_folder(problem: str) -> Path:
+    return Path(problem).with_suffix(".run") if Path(problem).is_file() else Path(f"{problem}.run")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"aklearn {metadata.version('aklearn')}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Probabilities of failure with honest intervals, from few model calls."""
+
+
+@app.command()
+def run(
+    problem: o.ProblemName,
+    method: o.MethodName = "auto",
+    learner: o.LearnerName = None,
+    budget: o.Budget = None,
+    tol: o.Tol = 0.05,
+    seed: o.Seed = 0,
+    batch: o.Batch = 1,
+    workers: Annotated[int, Option(help="Calls to run at once on this machine.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run the calls on.")] = None,
+    out: o.Folder = None,
+    no_store: Annotated[bool, Option("--no-store", help="Keep no run folder unless --out names one.")] = False,
+    on_failure: o.OnFailure = "stop",
+    retries: Annotated[int, Option(help="How often to repeat a failed call.")] = 0,
+    accept_changed_model: o.AcceptChange = False,
+    assignments: o.Assignments = None,
+    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Estimate the probability of failure. Running it again resumes from the run folder."""
+    loaded, chosen = load(problem), o.method_with(method, learner, assignments)
+    if out is None and not no_store and Path(problem).is_file() and not isinstance(loaded._limit.model, NoOutputs):
+        out = _default_folder(problem)
+    if out is not None:
+        _say(f"Run folder: {out}")
+    result = estimate(
+        loaded,
+        chosen,
+        budget=budget,
+        tol=tol,
+        seed=seed,
+        batch=batch,
+        workers=workers,
+        executor=scheduler,
+        store=out,
+        on_failure=on_failure,
+        retries=retries,
+        accept_changed_model=accept_changed_model,
+        progress=True,
+    )
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else summary(result))
+    raise _exit(result)
+
+
+@app.command("list")
+def list_problems() -> None:
+    """List the catalogue."""
+    rows = [["name", "problem", "status", "variables", "reference Pf"]]
+    for name in catalogue():
+        problem = load(name)
+        status, pf = (problem.reference.status, f"{problem.reference.pf:.3e}") if problem.reference else ("", "")
+        rows.append([name, problem.name, status, str(problem.dimension), pf])
+    print(aligned(rows, 3))
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the files.")] = Path()) -> None:
+    """Write a working problem file, template and stand-in solver to edit."""
+    sources = [Path(__file__).parent / "starter" / name for name in ("problem.toml", "rod.inp", "solver.py")]
+    for source in sources:
+        if (folder / source.name).exists():
+            raise InputError(f"'{folder / source.name}' exists already, so nothing was written. Name another folder.")
+    python = next((name for name in ("python3", "python") if shutil.which(name)), sys.executable)
+    folder.mkdir(parents=True, exist_ok=True)
+    for source in sources:
+        (folder / source.name).write_text(source.read_text().replace("PYTHON", json.dumps(python)), encoding="utf-8")
+    print(printable(f'Wrote problem.toml, rod.inp and solver.py. Try: aklearn run "{folder / "problem.toml"}"'))
+
+
+@app.command()
+def ask(
+    problem: o.ProblemName,
+    out: o.Folder = None,
+    batch: o.Batch = 1,
+    new: Annotated[bool, Option("--new", help="Leave out the points that were asked for and not yet told.")] = False,
+    method: o.MethodName = "auto",
+    learner: o.LearnerName = None,
+    budget: o.Budget = None,
+    tol: o.Tol = 0.05,
+    seed: o.Seed = 0,
+    on_failure: o.OnFailure = "unknown",
+    accept_changed_model: o.AcceptChange = False,
+    assignments: o.Assignments = None,
+) -> None:
+    """Print the next points to evaluate, as CSV. Once the analysis has ended, only the header is printed."""
+    loaded = load(problem)
+    job = AskTell(
+        loaded,
+        o.method_with(method, learner, assignments),
+        budget=budget,
+        tol=tol,
+        seed=seed,
+        store=out or _default_folder(problem),
+        on_failure=on_failure,
+        accept_changed_model=accept_changed_model,
+    )
+    points = job.ask(batch, again=not new)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([spreadsheet_safe(printable(name)) for name in loaded.names])
+    writer.writerows(point.values() for point in points)
+    if not points:
+        _say(summary(job.result()))
+        raise _exit(job.result())
+
+
+@app.command()
+def tell(
+    problem: o.ProblemName,
+    file: Annotated[Path, Argument(help="A CSV, TSV or xlsx table: a column per variable, and per output or g.")],
+    out: o.Folder = None,
+    accept_changed_model: o.AcceptChange = False,
+) -> None:
+    """Record results, whether they were asked for or not."""
+    folder = out or _default_folder(problem)
+    new = AskTell(load(problem), store=folder, accept_changed_model=accept_changed_model).tell(file)
+    print(printable(f"Recorded {new} new {'run' if new == 1 else 'runs'} in {folder}."))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
+    out: Annotated[Path | None, Option("--out", metavar="FILE", help="By default report.html in the folder.")] = None,
+) -> None:
+    """Write the folder's latest result as one self-contained HTML page."""
+    print(printable(str(load_result(folder).report(out or folder / "report.html"))))
+
+
+@app.command()
+def study(
+    problems: Annotated[list[str], Argument(help="Problem files or catalogue names.")],
+    method: Annotated[list[str] | None, Option(help="Repeat it, or separate by commas, to compare methods.")] = None,
+    learner: Annotated[list[str] | None, Option(help="Likewise for learning functions.")] = None,
+    seeds: Annotated[int, Option(help="Runs of each variant on each problem.")] = 10,
+    budget: o.Budget = None,
+    tol: o.Tol = 0.05,
+    batch: o.Batch = 1,
+    workers: Annotated[int, Option(help="Runs to make at once.")] = 1,
+    on_failure: o.OnFailure = "stop",
+    assignments: o.Assignments = None,
+    out: Annotated[Path, Option("--out", metavar="DIR", help="Keeps the runs, the table and the plot.")] = Path(
+        "study.run"
+    ),
+) -> None:
+    """Compare methods or learners over problems and seeds. Running it again resumes."""
+    names, learners = ([part for each in given or () for part in each.split(",")] for given in (method, learner))
+    outcome = run_study(
+        problems,
+        [o.method_with(name, None, assignments) for name in names or ["auto"]],
+        learners=learners or None,
+        seeds=seeds,
+        budget=budget,
+        tol=tol,
+        batch=batch,
+        on_failure=on_failure,
+        workers=workers,
+        store=out,
+        progress=True,
+    )
+    print(outcome)
+    outcome.to_csv(out / "table.csv")
+    if any(each["reference"] for each in outcome.runs):
+        outcome.plot().savefig(out / "errors.png")
+    _say(f"The table and the plot are in {out}.")

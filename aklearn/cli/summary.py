@@ -1,0 +1,29 @@
+"""A result for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from aklearn.errors import listing
+from aklearn.result import Result
+from aklearn.text import printable
+
+
+def _largest(shares: Mapping[str, float]) -> str:
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    return listing((f"{name} {share:.0%}" for name, share in ranked if share >= 0.005), 6)
+
+
+def summary(result: Result) -> str:
+    why = result.explanation if result.converged else None
+    rows = []
+    if importance := why.importance if why else result.details.get("importance"):
+        rows.append(("Inputs that matter", _largest(importance)))
+    if why and why.components:
+        rows.append(("Limit states", _largest(why.components)))
+    for number, mode in enumerate(why.modes[:4] if why else (), 1):
+        names = sorted(mode.point, key=lambda name: -round(importance[name], 1))[:4]
+        point = ", ".join(f"{name} = {mode.point[name]:.4g}" for name in names) + ", ..." * (len(mode.point) > 4)
+        rows.append((f"Failure mode {number}", f"{mode.share:.0%} of Pf, most likely at {point}"))
+    parts = [result.setup["problem"], str(result), "\n".join(f"{label:<24}{text}" for label, text in rows)]
+    return printable("\n\n".join(part for part in parts if part))

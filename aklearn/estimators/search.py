@@ -1,0 +1,47 @@
+"""Finding every part of a rare set {h <= 0}, where h is cheap."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aklearn.arrays import Array, Function, squared_norms
+from aklearn.estimators.chains import Population, Walker
+
+_LEVELS = 22  # at a conditional probability of 1/6 each, down to 1e-17
+
+
+def find_regions(h: Function, d: int, rng: np.random.Generator, hints: Array) -> Array:
+    """Points ``(m, d)`` of the set, near its most likely parts but without weights. Empty if none was found.
+
+    Descending h finds small regions, but a misleading slope draws it away from the largest. Contracting from
+    far out ignores the slope, but misses islands. So both are done. ``hints`` may lie in the set.
+    """
+    return np.vstack([_descend(h, d, rng), _contract(h, d, rng, hints)])
+
+
+def _descend(h: Function, d: int, rng: np.random.Generator) -> Array:
+    n, walker = 240, Walker(rng)
+    u = rng.standard_normal((n, d))
+    population, previous = Population.independent(u, h(u)), np.inf
+    for _ in range(_LEVELS):
+        threshold = max(float(np.partition(population.values, n // 6)[n // 6]), 0.0)
+        if threshold >= previous:
+            break
+        population, previous = population.regrown(h, population.values, threshold, n, walker), threshold
+    return population.u[population.values <= 0]
+
+
+def _contract(h: Function, d: int, rng: np.random.Generator, hints: Array) -> Array:
+    spreads = rng.uniform(1, 4, (1000, 1))
+    u = np.vstack([hints, spreads * rng.standard_normal((len(spreads), d))])
+    values = h(u)
+    inside = np.flatnonzero(values <= 0)
+    if not len(inside):
+        return np.empty((0, d))
+    # The nearest points, and a fair draw of the rest for the regions that have few near ones.
+    nearest = inside[np.argsort(squared_norms(u[inside]))[:60]]
+    starts = np.concatenate([nearest, rng.choice(inside, 60)])
+    u, values, walker = u[starts], values[starts], Walker(rng)
+    for _ in range(24):
+        u, values = walker.move(h, u, values, 0.0)
+    return u

@@ -1,0 +1,66 @@
+"""Taking results from a user into the store."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from aklearn.arrays import Array
+from aklearn.errors import InputError
+from aklearn.evaluation.limit_state import LimitState
+from aklearn.evaluation.model import Outcome
+from aklearn.evaluation.store import Store
+
+
+def record_told(store: Store, limit: LimitState, x: Array, outputs: Mapping[str, Array], places: Sequence[str]) -> int:
+    """Record all the new rows or, if one is refused, none. Returns how many were new."""
+    space, x = limit.space, x.copy()
+    quartiles = space.marginal_values(np.outer([-0.5, 0.5], np.ones(space.dimension)))
+    spread, asked = quartiles[1] - quartiles[0], {number: point for number, (point, _) in store.asked.items()}
+    results = np.column_stack(list(outputs.values()))
+    results[~np.isfinite(results)] = np.nan
+    before = store.calls.outputs(np.arange(len(store.calls)))
+    earlier = np.column_stack([before.get(name, np.full(len(store.calls), np.nan)) for name in outputs])
+    known = {point.tobytes(): values for point, values in zip(store.calls.x + 0.0, earlier, strict=True)}
+    possible = np.abs(np.column_stack([m.to_normal(x[:, j]) for j, m in enumerate(space.marginals)])) < 38
+    new, answers = [], []
+    for i, place in enumerate(places):
+        number = _matching_ask(x[i], asked, spread)
+        if not possible[i].all():
+            j = int(np.argmin(possible[i]))
+            if number < 0:
+                raise InputError(
+                    f"On {place}, {space.names[j]} = {x[i, j]:g} is impossible for {space.marginals[j]}. "
+                    "Check the units, or remove the row."
+                )
+            x[i] = np.where(possible[i], x[i], asked[number])  # rounded onto a bound
+        old = known.get((x[i] + 0.0).tobytes())
+        if old is not None and (np.isfinite(old).all() or not np.isfinite(results[i]).all()):
+            if np.isfinite(results[i]).all() and not np.allclose(old, results[i], rtol=1e-6, atol=0):
+                raise InputError(
+                    f"The inputs on {place} were told before, with another result. Remove or mend the row."
+                )
+            continue
+        known[(x[i] + 0.0).tobytes()] = results[i]
+        asked.pop(number, None)
+        new.append(i)
+        answers.append(number)
+    if new:
+        notes = [store.asked[number][1] if number > 0 else None for number in answers]
+        store.add(x[new], Outcome(dict(zip(outputs, results[new].T, strict=True))), notes, answers)
+    return len(new)
+
+
+def _matching_ask(point: Array, asked: Mapping[int, Array], spread: Array) -> int:
+    """The number of the nearest ask that rounds to ``point``, or -1."""
+    if not asked or not np.isfinite(point).all():
+        return -1
+    last_digit = np.array(
+        [10.0 ** int(Decimal(repr(value)).normalize().as_tuple().exponent) for value in point.tolist()]
+    )
+    gaps = np.abs(np.array(list(asked.values())) - point)
+    close = np.all(gaps <= np.clip(last_digit, 1e-3 * spread, spread), axis=1)
+    distance = np.where(close, np.sum((gaps / spread) ** 2, axis=1), np.inf)
+    return list(asked)[int(np.argmin(distance))] if close.any() else -1

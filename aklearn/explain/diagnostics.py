@@ -1,0 +1,43 @@
+"""Leave-one-out checks of a surrogate."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from aklearn.arrays import Z95
+from aklearn.kriging.surrogate import Surrogate
+
+
+def diagnose(surrogate: Surrogate, name: str) -> tuple[dict[str, Any], list[str]]:
+    """Each call against its prediction from the others, and warnings in plain words."""
+    mean, std = surrogate.posterior.leave_one_out()
+    observed, std = surrogate.posterior.y, std * surrogate.inflation
+    errors = (observed - mean) / std
+    coverage, unexplained = float(np.mean(np.abs(errors) <= Z95)), float(np.mean((observed - mean) ** 2))
+    warnings = []
+    if coverage < 0.95 - 2.5 * np.sqrt(0.95 * 0.05 / len(errors)):
+        warnings.append(
+            f"Only {coverage:.0%} of the calls lie in the 95 % band predicted for {name}: it is too sure of itself."
+        )
+    if np.abs(errors).max() > 4.5:
+        warnings.append(
+            f"A call lies {np.abs(errors).max():.0f} σ from its prediction of {name}. Look for a jump or a bad run."
+        )
+    if unexplained > 0.25:
+        warnings.append(f"Away from the calls made, {name} is hard to predict. A failure region could hide there.")
+    if surrogate.noise > 0.01:
+        warnings.append(
+            f"{name} scatters by about {surrogate.noise:.0%} of its spread: noise, or detail too fine to learn."
+        )
+    content = {
+        "surrogate": surrogate.describe(),
+        "observed": surrogate.value(observed),
+        "predicted": surrogate.value(mean),
+        "low": surrogate.value(mean - Z95 * std),
+        "high": surrogate.value(mean + Z95 * std),
+        "standardised_errors": errors,
+        "coverage": coverage,
+    }
+    return content, warnings

@@ -1,0 +1,67 @@
+"""Failure modes: the local peaks of probability density within the failure domain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aklearn.active.view import View
+from aklearn.arrays import Array, resample, squared_norms, unit_vectors
+from aklearn.estimators.design_points import DesignPoint, local_search
+from aklearn.explain.explanation import Mode
+from aklearn.inputs.space import InputSpace
+
+_SEARCHES, _SAME_MODE, _LEAST_SHARE = 16, 0.85, 0.001
+
+
+def failure_modes(view: View, space: InputSpace, rng: np.random.Generator) -> tuple[list[Mode], Array]:
+    """The modes, largest first, and their points in u. A failing sample belongs to the mode that it faces."""
+    g, mass, d = view.belief.value, view.weights * view.chance, space.dimension
+    if g(np.zeros((1, d)))[0] <= 0:
+        peaks = np.zeros((1, d))
+    else:
+        # Tempered, so that small modes get a start too.
+        pool = view.u[np.unique(resample(np.sqrt(view.weights) * view.chance**2, 2000, rng))]
+        peaks = _peaks(view, pool[np.argsort(squared_norms(pool))])
+    while True:
+        shares = np.bincount(np.argmax(view.u @ unit_vectors(peaks).T, axis=1), mass / mass.sum(), len(peaks))
+        if shares.min() >= _LEAST_SHARE:
+            break
+        peaks = np.delete(peaks, np.argmin(shares), axis=0)
+    order = np.argsort(-shares)
+    points = space.to_physical(peaks)
+    return [Mode(float(shares[i]), float(np.linalg.norm(peaks[i])), space.labelled(points[i])) for i in order], peaks[
+        order
+    ]
+
+
+def _peaks(view: View, pool: Array) -> Array:
+    """Search from the most likely sample, then from the sample that faces furthest from all tried so far."""
+    g, directions = view.belief.value, unit_vectors(pool)
+    found: list[DesignPoint] = []
+    ends, nearness, start = [], np.full(len(pool), -1.0), 0
+    for _ in range(_SEARCHES if pool.shape[1] <= 30 else _SEARCHES // 3):
+        point = local_search(g, pool[start], found)
+        if point is not None and point.beta > 0:
+            found.append(point)
+            ends.append(point.u)
+        else:
+            ends.append(_creep(view, pool[start]))
+        nearness = np.max([nearness, directions @ directions[start], directions @ unit_vectors(ends[-1])], axis=0)
+        if nearness.min() > 0.97:
+            break
+        start = int(np.argmin(nearness))
+    peaks: list[Array] = []
+    for end in sorted(ends, key=lambda u: u @ u):
+        if all(unit_vectors(end) @ unit_vectors(peak) < _SAME_MODE for peak in peaks):
+            peaks.append(end)
+    return np.array(peaks)
+
+
+def _creep(view: View, u: Array) -> Array:
+    """Random descent within the failure domain, for a corner, where there is no gradient to follow."""
+    rng = np.random.default_rng(0)
+    for step in np.geomspace(1, 0.01, 60):
+        trials = u * (1 - step * rng.random((200, 1)) / 3) + step * rng.standard_normal((200, len(u))) / np.sqrt(len(u))
+        trials = np.vstack([u, trials[view.belief.value(trials) <= 0]])
+        u = trials[np.argmin(squared_norms(trials))]
+    return u

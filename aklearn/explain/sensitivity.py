@@ -1,0 +1,62 @@
+"""Which inputs matter, from integrals over the whole limit-state surface rather than one design point."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from aklearn.active.view import View
+from aklearn.arrays import Array, Function, beta_of, normal_pdf, resample
+from aklearn.errors import InputError
+from aklearn.inputs.space import InputSpace
+
+_STEP = 1e-3
+
+
+def _gradients(g: Function, u: Array) -> Array:
+    steps = 0.01 * np.eye(u.shape[1])
+    return np.column_stack([(g(u + step) - g(u - step)) / 0.02 for step in steps])
+
+
+class Surface:
+    """Points near g = 0 with gradients, and weights such that a change δg changes Pf by -Σ weight δg."""
+
+    def __init__(self, view: View, space: InputSpace, rng: np.random.Generator) -> None:
+        g, self._space, self._beta = view.belief.value, space, beta_of(view.mean_pf)
+        values = view.prediction.values()
+        nearest = view.u[resample(view.weights * (np.abs(values) <= np.quantile(np.abs(values), 0.05)), 50, rng)]
+        slope = float(np.median(np.linalg.norm(_gradients(g, nearest), axis=1)))
+        # A band of 0.12/β in standard normal space stands in for the surface, at a bias below 1 %.
+        width = max(0.12 * slope / max(abs(self._beta), 1.0), float(np.quantile(np.abs(values), 0.005)), 1e-300)
+        kernel = view.weights * normal_pdf(np.clip(values / width, -30, 30)) / width
+        count = int(np.clip(60_000 / space.dimension, 300, 3000))
+        self._u = view.u[resample(kernel, count, rng)]
+        self._gradients, self._weight = _gradients(g, self._u), float(kernel.sum()) / count
+
+    def importance(self) -> Array:
+        """The mean over the surface of the squared unit normal, which is FORM's α² for a plane."""
+        shares = np.linalg.norm(self._gradients, axis=1) @ self._space.importance(self._gradients)
+        return shares / max(shares.sum(), 1e-300)
+
+    def derivatives(self, i: int) -> tuple[float, float]:
+        """Of β by the mean and by the standard deviation of variable ``i``. NaN if it has none."""
+        std = self._space.marginals[i].std
+        if not math.isfinite(std):
+            return math.nan, math.nan
+        return self._change(i, _STEP * std, 0.0) / std, self._change(i, 0.0, _STEP) / std
+
+    def _change(self, i: int, shift: float, stretch: float) -> float:
+        """Each point keeps its u under the new distribution, so its physical value moves, and g with it."""
+        space, z, moved = self._space, self._space.correlate(self._u), []
+        for sign in (1, -1):
+            marginals = list(space.marginals)
+            try:
+                marginals[i] = marginals[i].moved(sign * shift, 1 + sign * stretch)
+                there = space.with_marginals(marginals).correlate(self._u).copy()
+            except InputError:
+                return math.nan
+            there[:, i] = space.marginals[i].to_normal(marginals[i].from_normal(there[:, i]))
+            moved.append(np.where(np.isfinite(there), there, z))  # past the end of a bounded variable
+        change = self._weight * np.sum(self._gradients * space.decorrelate(moved[0] - moved[1])) / (2 * _STEP)
+        return float(change / normal_pdf(np.array(self._beta)))

@@ -1,0 +1,115 @@
+"""What a result keeps in order to explain itself. The work is done on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from aklearn.active.belief import Belief, Trainer
+from aklearn.active.stop import NEGLIGIBLE
+from aklearn.active.survey import Survey
+from aklearn.arrays import Array
+from aklearn.errors import InputError, check_choice
+from aklearn.evaluation.door import Data, Door
+from aklearn.explain.diagnostics import diagnose
+from aklearn.explain.explanation import Explanation
+from aklearn.explain.modes import failure_modes
+from aklearn.explain.sensitivity import Surface
+from aklearn.explain.sweeps import plane, threshold_curve
+from aklearn.inputs.space import InputSpace
+from aklearn.inputs.system import System
+from aklearn.kriging.selection import Kriging
+from aklearn.plain import plain
+from aklearn.threads import single_threaded
+
+
+@dataclass
+class _Trained:
+    """No model is among these, so explaining cannot cost a call."""
+
+    space: InputSpace
+    system: System
+    names: list[str]
+    data: Data
+    policy: str
+    seed: int
+    given: Belief | None
+
+    @cached_property
+    def belief(self) -> Belief:
+        return self.given or Trainer(self.space, self.system, Kriging(), True).fit(self.data, self.policy)
+
+    def plane(self, axes: Sequence[int], through: Array) -> dict[str, Any]:
+        content = plane(self.belief, self.space, self.data.u, list(axes), through)
+        return plain({**content, "values": self.system.margin(self.data.values.T)})
+
+    @single_threaded
+    def explain(self) -> Explanation:
+        belief, space, rng = self.belief, self.space, np.random.default_rng([self.seed, 3])
+        view = Survey(rng).fine_view(belief, self.data.u, 0.005)
+        content: dict[str, Any] = {key: {} for key in ("importance", "dbeta_dmean", "dbeta_dstd", "components")}
+        content |= {"modes": [], "diagnostics": {}, "warnings": [], "curve": threshold_curve(belief, self.data.u, rng)}
+        through, axes = np.zeros((1, space.dimension)), np.arange(space.dimension)
+        if NEGLIGIBLE < view.pf < 1 - 1e-4:
+            content["modes"], through = failure_modes(view, space, rng)
+            surface = Surface(view, space, rng)
+            axes = np.argsort(-surface.importance())
+            by_mean, by_std = np.transpose([surface.derivatives(i) for i in range(space.dimension)])
+            content["importance"] = space.labelled(surface.importance())
+            content["dbeta_dmean"], content["dbeta_dstd"] = space.labelled(by_mean), space.labelled(by_std)
+            chances = view.prediction.chances(0.0)
+            for c, name in enumerate(self.names if len(self.names) > 1 else ()):
+                failed = belief.system.probability([*chances[:c], 1.0, *chances[c + 1 :]]) * chances[c]
+                content["components"][name] = float(view.weights @ failed) / view.mean_pf
+        for name, ensemble in zip(self.names, belief.components, strict=False):
+            if ensemble[0][1].warp is not None and self.data.ok.sum() > 2:
+                content["diagnostics"][name], warnings = diagnose(ensemble[0][1], name)
+                content["warnings"] += warnings
+        content["slice"] = self.plane(sorted(axes[:2]), space.to_physical(through)[0])
+        return Explanation._from_dict(plain(content))
+
+
+@dataclass
+class Source:
+    calls: dict[str, Array] = field(default_factory=dict)
+    trained: _Trained | None = None
+    stored: Mapping[str, Any] | None = None
+
+    @classmethod
+    def of(cls, door: Door, seed: int, belief: Belief | None, stored: Mapping[str, Any] | None = None) -> Source:
+        limit, trained = door.limit, None
+        if belief is not None or stored is not None:
+            trained = _Trained(
+                limit.space, limit.system, list(limit.formulas), door.data(), door.on_failure, seed, belief
+            )
+        return cls(door.table(), trained, stored)
+
+    @cached_property
+    def explanation(self) -> Explanation | None:
+        if self.stored is not None:
+            return Explanation._from_dict(self.stored)
+        return self.trained.explain() if self.trained else None
+
+    def slice(self, variables: Sequence[str] | None, at: Mapping[str, float]) -> dict[str, Any]:
+        """Through the largest mode's most likely point, but for the values in ``at``."""
+        if self.trained is None or self.explanation is None:
+            raise InputError(
+                "Choosing a slice needs the surrogate. Run ak.estimate again with this store; it costs no calls."
+            )
+        space, modes = self.trained.space, self.explanation.modes
+        variables = [variables] if isinstance(variables, str) else variables or self.explanation.slice["names"]
+        for name in (*variables, *at):
+            check_choice("variable", name, space.names)
+        point = modes[0].point if modes else space.labelled(space.to_physical(np.zeros((1, space.dimension)))[0])
+        through = np.array(list({**point, **at}.values()), dtype=float)
+        if (
+            len(set(variables)) != len(variables)
+            or len(variables) > 2
+            or not np.isfinite(space.to_standard(through[None])).all()
+        ):
+            raise InputError("A slice takes one or two different variables, and values within the others' ranges.")
+        return self.trained.plane([space.names.index(name) for name in variables], through)

@@ -1,0 +1,76 @@
+"""The cells of a CSV, TSV or xlsx file, before any meaning is given to them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aklearn.errors import InputError
+from aklearn.text import MEGABYTE, decode, read_bytes
+
+MAX_TABLE = 256 * MEGABYTE
+UNCOMPUTED = "a formula without a saved value"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One reading of a file: ``rows`` of cells with their line numbers, split at ``delimiter`` if it is text."""
+
+    rows: list[tuple[int, list[Any]]]
+    delimiter: str = ""
+
+
+def readings(path: Path) -> Iterator[Grid]:
+    """Each sheet of a workbook, or the text split at each likely delimiter."""
+    data = read_bytes(path, "table", MAX_TABLE)
+    if data.startswith(b"PK\x03\x04"):
+        yield from _sheets(data)
+        return
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    text = decode(data)
+    for delimiter in ",;\t| ":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows, line = [], 1
+        try:
+            for cells in reader:
+                rows.append((line, [cell.strip() for cell in cells]))
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(f"Line {line} cannot be read as a table: {error}. Look for an unclosed quote.") from None
+        yield Grid(rows, delimiter)
+
+
+def _sheets(data: bytes) -> list[Grid]:
+    import openpyxl
+
+    def cells(data_only: bool) -> list[list[tuple[Any, ...]]]:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # the size that a file claims is often wrong
+        return [list(sheet.iter_rows(values_only=True)) for sheet in book.worksheets]
+
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_TABLE:
+            raise ValueError(f"it unpacks to more than {MAX_TABLE // MEGABYTE} MB, which is the limit")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+            values, formulas = cells(True), cells(False)
+    except Exception as error:  # a damaged workbook raises whatever its zip or XML reader does
+        raise InputError(f"The workbook cannot be read ({error}). Save it again as .xlsx or CSV.") from None
+    return [
+        Grid([(line, list(map(_cell, *pair))) for line, pair in enumerate(zip(*sheet, strict=True), 1)])
+        for sheet in zip(values, formulas, strict=True)
+    ]
+
+
+def _cell(value: Any, formula: Any) -> Any:
+    if value is None:
+        return "" if formula is None else UNCOMPUTED
+    return value if type(value) in (int, float) else str(value).strip()

@@ -1,0 +1,148 @@
+"""Tables of model runs, read as people save them. What is really ambiguous is refused, with its line."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aklearn.arrays import Array
+from aklearn.errors import InputError, listing
+from aklearn.files.cells import Grid, readings
+from aklearn.inputs.formula import canonical
+from aklearn.text import parse_number
+
+_NO_RESULT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "failed", "-", "—", "–", "#num!", "#div/0!", "#value!"}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand and more, or one and a bit
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^\d{mark}].*)?") for mark in (",", ".", " '’")}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Inputs ``x (n, d)``, a column per output with NaN for a failed run, and what to call each row in a message."""
+
+    x: Array
+    outputs: dict[str, Array]
+    places: list[str]
+
+
+def _loose(name: Any) -> str:
+    return re.sub(r"[\s_'\ufeff\u200b]", "", canonical(str(name))).casefold()
+
+
+def find_columns(header: Sequence[Any], names: Sequence[str]) -> dict[str, list[int]]:
+    """The columns that each name matches: exactly or else loosely, as long as no other name would match too."""
+    exact: dict[str, list[int]] = {}
+    loose: dict[str, list[int]] = {}
+    wanted = set(names)
+    for i, cell in enumerate(header):
+        (exact.setdefault(cell, []) if cell in wanted else loose.setdefault(_loose(cell), [])).append(i)
+    left = [_loose(name) for name in names if name not in exact]
+    found = {name: exact.get(name) or loose.get(_loose(name), []) for name in names}
+    return {
+        name: columns for name, columns in found.items() if name in exact or (columns and left.count(_loose(name)) == 1)
+    }
+
+
+def read_table(path: Path, variables: Sequence[str], results: Sequence[Sequence[str]]) -> Table:
+    """``results`` are the sets of result columns that would do, in order of preference."""
+    try:
+        return _read(path, variables, results)
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+def _read(path: Path, variables: Sequence[str], results: Sequence[Sequence[str]]) -> Table:
+    best, hits = (0, 0, [*variables, *results[0]]), []
+    for grid in readings(path):
+        if hits and grid.delimiter:
+            break
+        for index, (line, cells) in enumerate(grid.rows[:200]):
+            cells = [
+                str(cell).lstrip("#% ") if i == 0 and cell not in variables else cell for i, cell in enumerate(cells)
+            ]
+            options = [(names, find_columns(cells, names)) for names in ([*variables, *each] for each in results)]
+            if whole := [found for names, found in options if len(found) == len(names)]:
+                hits.append((grid, index, whole[0]))
+                break
+            names, found = options[0]
+            best = max(best, (len(found), -line, [name for name in names if name not in found]))
+    if len(hits) > 1:
+        raise InputError("More than one sheet holds such a table. Keep one, or save it as CSV.")
+    if not hits:
+        where = f"The header on line {-best[1]} lacks" if best[0] else "No header was found with"
+        raise InputError(f"{where} the columns {listing(best[2])}. It needs one per variable, and one per output or g.")
+    return _rows(*hits[0], len(variables))
+
+
+def _rows(grid: Grid, start: int, found: dict[str, list[int]], d: int) -> Table:
+    header_line, header = grid.rows[start]
+    for name, columns in found.items():
+        if len(columns) > 1:
+            raise InputError(f"Line {header_line} has {len(columns)} columns called '{name}'. Keep one.")
+    names, rows = list(found), []
+    for position, (line, cells) in enumerate(grid.rows[start + 1 :]):
+        picked = [cells[i] if i < len(cells) else "" for (i,) in found.values()]
+        units = position == 0 and all(isinstance(cell, str) and not re.match(r"[-+.,]*\d", cell) for cell in picked)
+        comment = bool(cells) and str(cells[0]).startswith("#") and not any(map(str, picked[1:]))
+        if units or comment or cells == header or all(cell == "" for cell in picked):
+            continue
+        if any(cell != "" for cell in cells[len(header) :]) and grid.delimiter:
+            raise InputError(
+                f"Line {line} has more cells than the header. With decimal commas, separate by semicolons."
+            )
+        if any("\n" in str(cell) and str(cell).count(grid.delimiter) >= d for cell in cells) and grid.delimiter:
+            raise InputError(f"Line {line} opens a quote that takes in the rows below. Close it.")
+        rows.append((line, picked))
+    if not rows:
+        raise InputError(f"There are no rows under the header on line {header_line}.")
+    decimal = _decimal_mark([cell for _, picked in rows for cell in picked if isinstance(cell, str)], grid.delimiter)
+    values = np.empty((len(rows), len(names)))
+    for i, (line, picked) in enumerate(rows):
+        for j, cell in enumerate(picked):
+            try:
+                values[i, j] = math.nan if j >= d and str(cell).casefold() in _NO_RESULT else _number(cell, decimal)
+            except ValueError as error:
+                hint = " Leave a failed run's result empty." * (j >= d)
+                raise InputError(f"Line {line}, column '{names[j]}': '{str(cell)[:40]}' {error}{hint}") from None
+    return Table(values[:, :d], dict(zip(names[d:], values.T[d:], strict=True)), [f"line {line}" for line, _ in rows])
+
+
+def _own_mark(cell: str) -> str | None:
+    """The decimal mark, if the cell alone settles it."""
+    marks = re.findall(r"[.,]", cell)
+    if not marks or _EITHER.fullmatch(cell) or not re.search(r"\d", cell):
+        return None
+    return {".": ",", ",": "."}[marks[0]] if len(marks) > 1 else marks[0]
+
+
+def _decimal_mark(cells: list[str], delimiter: str) -> str | None:
+    """That of the table's unambiguous numbers, or else the usual one for its delimiter if all cells agree with it."""
+    marks = {mark for cell in cells if (mark := _own_mark(cell))}
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
+    usual, other = ",." if delimiter == ";" else ".,"
+    return None if any(other in cell for cell in cells) else usual
+
+
+def _number(cell: Any, decimal: str | None) -> float:
+    if not isinstance(cell, str):
+        return float(cell)
+    text = canonical(cell).replace("\u2212", "-").removeprefix("'")
+    if _GROUPED[" '’"].fullmatch(text):
+        text, decimal = re.sub(r"[ '’]", "", text), "," if "," in text else "."
+    if _EITHER.fullmatch(text) and decimal is None:
+        raise ValueError("could have a decimal mark or a thousands separator. Write all numbers one way, ungrouped.")
+    decimal = _own_mark(text) or decimal or "."
+    grouping = "," if decimal == "." else "."
+    if _GROUPED[grouping].fullmatch(text):
+        text = text.replace(grouping, "")
+    try:
+        return parse_number(text.replace(decimal, "."))
+    except ValueError:
+        raise ValueError("is not a number.") from None

@@ -1,0 +1,124 @@
+"""What the active methods share: options, the start, and the end of a run that was cut short."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from aklearn.active import verdict
+from aklearn.active.belief import Trainer
+from aklearn.active.design import DESIGNS, usual_start
+from aklearn.active.learner import Learner, load_learner, stopping_score
+from aklearn.active.loop import Featureless, Loop, Stuck
+from aklearn.active.stop import Step, as_rule
+from aklearn.active.survey import Survey
+from aklearn.errors import InputError, check_choice, check_count
+from aklearn.estimators.estimate import Estimate, Status, binomial_interval, hull
+from aklearn.kriging.selection import Kriging
+from aklearn.methods.base import Method, Run
+
+FINAL_COV = 0.125  # of tol: the sampling error of the last integration
+_UNCALIBRATED = 1.5  # on a σ that has not been checked against predictions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActiveMethod(Method):
+    """``learner``: a name, ``file.py:function`` or a callable. ``stop``: a rule of ``aklearn.stop``, or its text.
+    ``initial`` and ``design`` (wide or random): the size and kind of the start, if not the method's own."""
+
+    default_budget: ClassVar[int] = 400
+    _published: ClassVar[bool] = False  # whether σ is taken at face value, and the start follows the inputs
+
+    learner: str | Learner = "variance"
+    stop: str | Callable[[Sequence[Step]], bool] = "interval"
+    surrogate: Kriging = field(default_factory=Kriging)
+    initial: int | None = None
+    design: str | None = None
+
+    def __post_init__(self) -> None:
+        learner = load_learner(self.learner)
+        if self.stop == "threshold" and stopping_score(learner) is None:
+            # This learner names no score to stop at, so AK-MCS falls back on the rule that suits any learner.
+            object.__setattr__(self, "stop", "interval")
+        as_rule(self.stop)
+        if not isinstance(self.surrogate, Kriging):
+            raise InputError(f"surrogate must be an ak.Kriging(...), not {self.surrogate!r}.")
+        if self.initial is not None:
+            check_count("initial", self.initial, 2)
+        if self.design is not None:
+            check_choice("design", self.design, DESIGNS)
+
+    def _start(self, d: int) -> tuple[str, int]:
+        return self.design or ("random" if self._published else "wide"), self.initial or self._usual_initial(d)
+
+    def _usual_initial(self, d: int) -> int:
+        return usual_start(d)
+
+    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
+        raise NotImplementedError
+
+    def _run(self, run: Run) -> Iterator[Estimate]:
+        run.trainer = Trainer(run.door.space, run.door.limit.system, self.surrogate, recalibrate=not self._published)
+        loop = Loop(run.door, run.trainer, load_learner(self.learner), run.width, run.seed, run.rng)
+        latest = Estimate()
+        try:
+            loop.start(*self._start(run.dimension))
+            for latest in self._learn(run, loop):
+                yield latest
+        except Featureless:
+            yield _featureless(run)
+        except Stuck as reason:
+            yield self._cut_short(run, latest).ended(Status.NOT_CONVERGED, str(reason))
+
+    def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+        data = run.door.data()
+        if run.trainer is None or len(np.unique(data.values[data.ok], axis=0)) < 2:
+            return Estimate().ended(None, "The calls made are too few, or too alike, to fit a surrogate to.")
+        return self._assessed(run, finished=False).with_details(**latest.details)
+
+    def _assessed(self, run: Run, finished: bool) -> Estimate:
+        """Pf and the full interval from all the calls, whatever the method's own estimator made of them."""
+        data, trainer, cov = run.door.data(), run.trainer, 2 * FINAL_COV * run.tol
+        if trainer is None or (self._published and len(data) <= 400):
+            # A second opinion, from the default's wider choice of surrogates.
+            trainer = Trainer(
+                run.door.space, run.door.limit.system, Kriging(backend=self.surrogate.backend), recalibrate=False
+            )
+        run.belief = belief = trainer.fit(data, run.policy, thorough=True)
+        if finished:
+            estimate = verdict.from_view(Survey(run.rng).fine_view(belief.inflated(_UNCALIBRATED), data.u, cov))
+        else:
+            estimate = verdict.unfinished(belief, data, run.rng, cov)
+        return verdict.with_failed_region(estimate, belief, trainer, data, run.policy, run.rng, cov)
+
+    def _audited(self, run: Run, own: Estimate) -> Estimate:
+        """A method's own estimate, with an interval that also holds what the surrogate leaves open."""
+        full = self._assessed(run, finished=True)
+        claimed, whole = own.interval or (0, 1), full.interval or (0, 1)
+        interval = hull(claimed, whole)
+        details = {**full.details, **own.details, "own_interval": claimed, "direct_pf": full.pf}
+        estimate = Estimate(own.pf, interval, own.status, (*own.warnings, *full.warnings), details)
+        if own.pf > 0 and estimate.half_width > 1.5 * own.half_width + 0.01:
+            warning = (
+                f"The stop rule suggests {claimed[0]:.3g} to {claimed[1]:.3g}, but the full interval is wider: "
+                "learning may have stopped too early."
+            )
+            return estimate.ended(own.status, warning)
+        return estimate
+
+
+def _featureless(run: Run) -> Estimate:
+    """Nothing but the count of calls to go by."""
+    data = run.door.data()
+    failing = run.door.limit.system.margin(data.values[data.ok].T) <= 0
+    n = len(failing)
+    warning = f"All {n} calls, spread wide, gave the same output. Check that the model reads its inputs."
+    if failing.all():
+        estimate = Estimate(1.0, binomial_interval(n, n))
+        return estimate.ended(Status.CONVERGED if estimate.half_width <= run.tol else Status.NOT_CONVERGED, warning)
+    if not data.ok.all() and run.policy != "safe":
+        return Estimate().ended(Status.NOT_CONVERGED, warning)
+    return Estimate(0.0, binomial_interval(0, n)).ended(Status.NO_FAILURE_FOUND, warning)

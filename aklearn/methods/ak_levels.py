@@ -1,0 +1,196 @@
+"""Subset simulation with a surrogate trained level by level: RASA and AK-SS."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from aklearn.active.belief import Belief
+from aklearn.active.learner import Learner
+from aklearn.active.levels import Levels
+from aklearn.active.loop import Loop, Stage
+from aklearn.active.stop import Step, as_rule
+from aklearn.active.view import Prediction, View
+from aklearn.arrays import Array
+from aklearn.errors import InputError, check_choice, check_count, check_number
+from aklearn.estimators.asus import with_extrapolation
+from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
+from aklearn.estimators.estimate import Estimate, Status
+from aklearn.estimators.subset import has_stalled, level_record, next_threshold, so_far
+from aklearn.evaluation.door import Data
+from aklearn.kriging.selection import Kriging
+from aklearn.methods.active import ActiveMethod
+from aklearn.methods.ak_mcs import look_at
+from aklearn.methods.base import Run
+from aklearn.methods.sampling import check_levels
+
+_Pass = Generator[Estimate, None, Estimate]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ByLevels(ActiveMethod):
+    """``n`` samples a level, raised up to ``n_max`` until the CoV of Pf is at most ``cov``."""
+
+    default_budget: ClassVar[int] = 2000
+    _published: ClassVar[bool] = True
+    surrogate: Kriging = field(default_factory=Kriging.ordinary)
+    n: int = 5000
+    n_max: int = 100_000
+    p0: float = 0.1
+    cov: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_levels(self.n, self.p0)
+        check_count("n_max", self.n_max, self.n)
+        check_number("cov", self.cov, 0, 1)
+
+    def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
+        """Learn the present level. Returns its threshold, 0 for the last, and each sample's indicator."""
+        raise NotImplementedError
+
+    def _levels(self, run: Run, n: int) -> Levels:
+        return Levels(run.dimension, n, run.rng, rejection_limit=0)
+
+    def _other_p0(self, pf: float) -> float:
+        return self.p0
+
+    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
+        """Algorithm 3 of the RASA paper, steps 8 and 9."""
+        n, p0, passes = self.n, self.p0, []
+        while True:
+            estimate = yield from self._pass(run, loop, n, p0)
+            cov = estimate.details.get("cov", 0.0)
+            passes.append({"n": n, "p0": p0, "pf": estimate.pf, "cov": cov, "n_calls": run.door.n_calls})
+            if cov <= self.cov or estimate.status != Status.CONVERGED:
+                break
+            if n < self.n_max:
+                n = min(math.ceil(1.05 * n * (cov / self.cov) ** 2), self.n_max)
+            elif p0 != self.p0 or (p0 := self._other_p0(estimate.pf)) == self.p0:
+                estimate = estimate.ended(estimate.status, f"The CoV is {cov:.3f}, above its target; raise n_max.")
+                break
+        yield self._audited(run, estimate.with_details(passes=passes, n=n, p0=p0))
+
+    def _pass(self, run: Run, loop: Loop, n: int, p0: float) -> _Pass:
+        levels = self._levels(run, n)
+        while True:
+            bound = Estimate(
+                levels.product.value, (0.0, levels.product.interval[1]), details={"levels": levels.records}
+            )
+            levels.starts.append(run.door.n_calls)
+            learning, history = self._level(run, loop, levels, p0), []
+            try:
+                while True:
+                    history.append(next(learning))
+                    yield bound
+            except StopIteration as end:
+                threshold, scores = end.value
+            estimate = so_far(levels.product, levels.population, scores if threshold <= 0 else 0 * scores)
+            if not scores.any() or (levels.records and threshold > 0 and has_stalled(levels.records)):
+                return estimate.with_details(levels=levels.records).ended(Status.NO_FAILURE_FOUND)
+            levels.product = levels.product.times(levels.population, scores)
+            own = _level_details(loop.view, history, run.door.n_calls - levels.starts[-1])
+            levels.records = [
+                *levels.records,
+                level_record(levels.product, threshold=threshold, sampler=levels.sampler, **own),
+            ]
+            if threshold <= 0:
+                return estimate.with_details(levels=levels.records).ended(Status.CONVERGED)
+            levels.descend(loop.view.belief, threshold)
+
+    def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+        return with_extrapolation(super()._cut_short(run, latest))
+
+
+def _level_details(view: View, history: list[Step], calls: int) -> dict[str, Any]:
+    thresholds = np.linspace(*np.quantile(view.prediction.values(), [0.001, 0.8]), 25)
+    curve = dict(zip(("probability", "low", "high"), banded_curve(view.prediction.chance, thresholds), strict=True))
+    threshold_history = [(step.n_calls, step.threshold) for step in history]
+    return {"n_calls": calls, "threshold_history": threshold_history, "curve": {"threshold": thresholds, **curve}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class AKSS(_ByLevels):
+    """AK-SS (after Huang, Chen and Zhu): one surrogate learns the contour g = 0 on the samples of each level."""
+
+    name: ClassVar[str] = "ak-ss"
+    learner: str | Learner = "u"
+    stop: str | Callable[[Sequence[Step]], bool] = "threshold"
+    n: int = 10_000
+
+    def _usual_initial(self, d: int) -> int:
+        return max(12, d + 3)
+
+    def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
+        look, rule = partial(look_at, levels.population.u, run.rng), as_rule(self.stop)
+        # Rules that measure Pf have nothing to measure on a level that hardly reaches failure.
+        stop = rule if self.stop == "threshold" else lambda history: history[-1].pf_plus < p0 / 2 or rule(history)
+        yield from loop.learn(Stage(f"level-{len(levels.records)}", look, stop, run.tol))
+        values = loop.view.prediction.values()
+        threshold = max(next_threshold(values, p0) or 0.0, 0.0)
+        return threshold, values <= threshold
+
+
+@dataclass(frozen=True, kw_only=True)
+class RASA(_ByLevels):
+    """Wang and Shafieezadeh, "Metamodel-based subset simulation adaptable to target computational capacities".
+
+    Each level starts from the initial design and a share ``carry_over`` of the level before, those with the
+    lowest g. Past ``n_max``, ``p0`` is adjusted. ``sampler``: auto draws levels by rejection while that takes at
+    most ``rejection_limit`` predictions; mcmc never does.
+    """
+
+    name: ClassVar[str] = "rasa"
+    learner: str | Learner = "dlf"
+    stop: str | Callable[[Sequence[Step]], bool] = "gamma"
+    carry_over: float = 0.0
+    sampler: str = "auto"
+    rejection_limit: int = 20_000_000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("carry_over", self.carry_over)
+        if not 0 <= self.carry_over <= 1:
+            raise InputError(f"carry_over is a share from 0 to 1, not {self.carry_over!r}.")
+        check_choice("sampler", self.sampler, ("auto", "mcmc"))
+        check_count("rejection_limit", self.rejection_limit, 0)
+
+    def _usual_initial(self, d: int) -> int:
+        return 50
+
+    def _levels(self, run: Run, n: int) -> Levels:
+        return Levels(run.dimension, n, run.rng, self.rejection_limit * (self.sampler == "auto"))
+
+    def _other_p0(self, pf: float) -> float:
+        return max(choose_p0(pf, self.n_max, self.cov), self.p0)
+
+    def _training(self, run: Run, starts: list[int], data: Data) -> Data:
+        """The calls from before this pass, those of this level, and what each level hands on to the next."""
+        margins, carried = run.door.limit.system.margin(data.values.T), np.empty(0, int)
+        for start, end in itertools.pairwise(starts):
+            pool = np.concatenate([carried, np.flatnonzero((data.rows >= start) & (data.rows < end))])
+            carried = pool[np.argsort(margins[pool])[: round(self.carry_over * len(pool))]]
+        return data.take(
+            (data.rows < starts[0]) | (data.rows >= starts[-1]) | np.isin(np.arange(len(data)), carried) | ~data.ok
+        )
+
+    def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
+        u = levels.population.u
+
+        def look(belief: Belief, data: Data, hard: bool) -> View:
+            prediction = Prediction(belief, u)
+            threshold = solve_threshold(prediction.chance, p0, prediction.values())
+            return View(prediction, np.full(len(u), 1 / len(u)), threshold, run.rng)
+
+        name, training = f"level-{len(levels.records)}", partial(self._training, run, levels.starts)
+        stage = Stage(name, look, as_rule(self.stop), run.tol, training=training)
+        yield from loop.learn(stage)  # Algorithm 4
+        if loop.view.threshold <= 0:  # Algorithm 5
+            yield from loop.learn(replace(stage, name=f"{name}-last", look=partial(look_at, u, run.rng)))
+        return loop.view.threshold, loop.view.chance

@@ -1,0 +1,83 @@
+"""AK-MCS. Echard, Gayton and Lemaire, "AK-MCS: an active learning reliability method combining Kriging and
+Monte Carlo simulation"."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from aklearn.active.belief import Belief
+from aklearn.active.learner import Learner
+from aklearn.active.loop import Loop, Stage
+from aklearn.active.stop import Step, as_rule
+from aklearn.active.view import Prediction, View
+from aklearn.arrays import Array
+from aklearn.errors import check_choice, check_count, check_number
+from aklearn.estimators.estimate import Estimate, Status, binomial_interval
+from aklearn.evaluation.door import Data
+from aklearn.kriging.selection import Kriging
+from aklearn.methods.active import ActiveMethod
+from aklearn.methods.base import Run
+
+_MAX_NUMBERS = 1.2e8  # of the population, at four bytes each
+
+
+def look_at(u: Array, rng: np.random.Generator, belief: Belief, data: Data, hard: bool) -> View:
+    """Failure among equally likely points."""
+    return View(Prediction(belief, u), np.broadcast_to(1 / len(u), len(u)), 0.0, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AKMCS(ActiveMethod):
+    """Learns on a Monte Carlo ``population``, which grows up to ``max_population`` until its CoV is ``cov``.
+
+    ``cov`` is half of ``tol`` by default. ``indicator``: deterministic, the sign of the mean, or stochastic.
+    """
+
+    name: ClassVar[str] = "ak-mcs"
+    _published: ClassVar[bool] = True
+    learner: str | Learner = "u"
+    stop: str | Callable[[Sequence[Step]], bool] = "threshold"
+    surrogate: Kriging = field(default_factory=Kriging.ordinary)
+    population: int = 50_000
+    max_population: int = 10_000_000
+    cov: float | None = None
+    indicator: str = "deterministic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("population", self.population, 100)
+        check_count("max_population", self.max_population, self.population)
+        check_choice("indicator", self.indicator, ("deterministic", "stochastic"))
+        if self.cov is not None:
+            check_number("cov", self.cov, 0, 1)
+
+    def _usual_initial(self, d: int) -> int:
+        return max(12, d + 3)
+
+    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
+        d, target, size = run.dimension, self.cov or run.tol / 2, self.population
+        most = max(min(self.max_population, int(_MAX_NUMBERS / d)), size)
+        while True:
+            # The same stream each time, so that a larger population holds the smaller.
+            u = np.random.default_rng([run.seed, 2]).standard_normal((size, d), dtype=np.float32)
+            for step in loop.learn(Stage("pf", partial(look_at, u, run.rng), as_rule(self.stop), run.tol)):
+                yield Estimate(step.pf, loop.view.interval())
+            pf = step.pf_mean if self.indicator == "deterministic" else loop.view.mean_pf
+            cov = math.sqrt(max(1 - pf, 0) / (pf * size)) if pf * size >= 0.5 else math.inf
+            if cov <= target or size >= most:
+                break
+            size = int(min(size * np.clip(1.1 * (cov / target) ** 2, 1.2, 10), most))
+        del u, loop.view
+        estimate = Estimate(pf, binomial_interval(pf * size, size), details={"population": size, "cov": cov})
+        if cov <= target:
+            estimate = estimate.ended(Status.CONVERGED)
+        else:
+            status = Status.NOT_CONVERGED if math.isfinite(cov) else Status.NO_FAILURE_FOUND
+            estimate = estimate.ended(status, f"A population of {size:,} is too small for this probability. Use auto.")
+        yield self._audited(run, estimate)

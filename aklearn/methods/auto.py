@@ -1,0 +1,85 @@
+"""The default method. docs/default-method.md tells how it works and why."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from aklearn.active import verdict
+from aklearn.active.loop import Loop, Stage
+from aklearn.active.stop import NEGLIGIBLE, as_rule
+from aklearn.active.survey import Survey
+from aklearn.estimators.asus import with_extrapolation
+from aklearn.estimators.estimate import Estimate, Status, half_width
+from aklearn.estimators.subset import subset
+from aklearn.methods.active import FINAL_COV, ActiveMethod
+from aklearn.methods.base import Run
+from aklearn.methods.sampling import FOLLOWS_SLOPE
+
+KRIGING_REACH = 200  # variables
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(ActiveMethod):
+    """Learn until the interval is within ``tol`` and a search for other failure regions has found none."""
+
+    name: ClassVar[str] = "auto"
+
+    def _run(self, run: Run) -> Iterator[Estimate]:
+        return _without_surrogate(run) if run.dimension > KRIGING_REACH else super()._run(run)
+
+    def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+        return with_extrapolation(latest) if run.dimension > KRIGING_REACH else super()._cut_short(run, latest)
+
+    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
+        survey = Survey(run.rng)
+        stage = Stage(
+            "pf",
+            look=lambda belief, data, hard: survey.view(belief, data.u, search=hard),
+            stop=as_rule(self.stop),
+            tol=0.93 * run.tol,
+            challenge=True,
+        )
+        while True:
+            for _ in loop.learn(stage):
+                yield Estimate(loop.view.pf, loop.view.interval())
+            data = run.door.data()
+            view = survey.fine_view(loop.view.belief, data.u, FINAL_COV * run.tol)
+            estimate = verdict.from_view(view)
+            # More calls help only while it is the surrogate's share that keeps the interval too wide.
+            learnable = half_width(view.pf, view.surrogate_interval) > 0.5 * run.tol
+            negligible = view.surrogate_interval[1] < NEGLIGIBLE
+            if self.stop != "interval" or negligible or estimate.half_width <= run.tol or not learnable:
+                break
+            loop.improve(stage, view)
+        run.belief = view.belief
+        estimate = verdict.with_failed_region(
+            estimate, view.belief, loop.trainer, data, run.policy, run.rng, FINAL_COV * run.tol
+        )
+        if negligible:
+            estimate = replace(estimate, pf=0.0, interval=(0.0, NEGLIGIBLE))
+            yield estimate.ended(Status.NO_FAILURE_FOUND, "The bound rests on the surrogate and on the points sampled.")
+        elif estimate.half_width <= run.tol or self.stop != "interval":
+            yield estimate.ended(Status.CONVERGED)
+        else:
+            sampling = f"Sampling the surrogate leaves a CoV of {view.sampling_cov:.1%}; choose a larger tol."
+            unknown = "What the failed calls would have given matters; mend the model, or say how they count."
+            yield estimate.ended(
+                Status.NOT_CONVERGED, sampling if verdict.from_view(view).half_width > run.tol else unknown
+            )
+
+
+def _without_surrogate(run: Run) -> Iterator[Estimate]:
+    """Subset simulation, with levels sized so that the budget reaches a probability of about 1e-7."""
+    reason = f"{run.dimension:,} variables are too many for Kriging, so subset simulation ran on the model itself."
+    n = int(np.clip(run.door.budget // 7, 50, 5e7 / run.dimension))
+    yield Estimate().ended(None, reason, f"Its first level takes {n} calls.")
+    for estimate in subset(run.g, run.dimension, run.rng, n, 0.1):
+        status = estimate.status
+        if status == Status.CONVERGED and estimate.half_width > run.tol:
+            status = Status.BUDGET_EXHAUSTED
+            estimate = estimate.ended(None, "It finished, but an interval within tol needs a larger budget.")
+        yield estimate.ended(status, reason, FOLLOWS_SLOPE).with_details(estimator="subset")

@@ -1,0 +1,51 @@
+"""Monte Carlo and subset simulation on the true model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from aklearn.errors import check_choice, check_count, check_number
+from aklearn.estimators.estimate import Estimate
+from aklearn.estimators.monte_carlo import monte_carlo
+from aklearn.estimators.sampling import SAMPLERS
+from aklearn.estimators.subset import subset
+from aklearn.methods.base import Method, Run
+
+FOLLOWS_SLOPE = "Subset simulation follows the slope of g, and misses a failure region that the slope leads away from."
+
+
+@dataclass(frozen=True, kw_only=True)
+class MC(Method):
+    """Samples until the interval is within ``tol``. ``sampler``: random, lhs or sobol."""
+
+    name: ClassVar[str] = "mc"
+    sampler: str = "random"
+
+    def __post_init__(self) -> None:
+        check_choice("sampler", self.sampler, SAMPLERS)
+
+    def _run(self, run: Run) -> Iterator[Estimate]:
+        return monte_carlo(run.g, run.dimension, run.rng, run.tol, self.sampler)
+
+
+def check_levels(n: int, p0: float) -> None:
+    check_count("n", n, 10)
+    check_number("p0", p0, 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subset(Method):
+    """``n`` samples a level, of which a share ``p0`` seeds the next."""
+
+    name: ClassVar[str] = "subset"
+    n: int = 1000
+    p0: float = 0.1
+
+    def __post_init__(self) -> None:
+        check_levels(self.n, self.p0)
+
+    def _run(self, run: Run) -> Iterator[Estimate]:
+        for estimate in subset(run.g, run.dimension, run.rng, self.n, self.p0):
+            yield estimate.ended(estimate.status, *[FOLLOWS_SLOPE] * bool(estimate.details["levels"]))

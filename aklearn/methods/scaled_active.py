@@ -1,0 +1,106 @@
+"""SESC and the extrapolation methods on an actively trained surrogate.
+
+g(u/λ) has the zero contour of g, so one surrogate serves every λ. It is trained on the samples of each level
+in turn, and then the unchanged estimator runs on it with many samples.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+from aklearn.active import stop
+from aklearn.active.belief import Belief
+from aklearn.active.loop import Loop, Stage
+from aklearn.active.survey import Survey
+from aklearn.errors import InputError
+from aklearn.estimators.estimate import Estimate, Status, hull
+from aklearn.estimators.sesc import by_variance
+from aklearn.methods.active import ActiveMethod
+from aklearn.methods.base import Run
+from aklearn.methods.scaled import ASUS, SESC, Asymptotic
+
+_PILOT, _FINAL, _MAX_NUMBERS = 2048, 131_072, 4e6
+_ON_THE_WAY = 0.3  # tolerance of a level whose probability cancels from the product
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OnSurrogate(ActiveMethod):
+    """``estimator`` holds the options of the method that runs on the surrogate; its ``n`` is raised."""
+
+    _extrapolates: ClassVar[bool] = True
+    estimator: SESC | Asymptotic
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if "ak-" + getattr(self.estimator, "name", "") != self.name:
+            raise InputError(
+                f"The estimator of {self.name} must be the options of {self.name[3:]}, not {self.estimator!r}."
+            )
+        if self.estimator.scaling not in ("variance", "standard"):
+            raise InputError(f"{self.name} scales the variance in standard normal space. Leave scaling at its default.")
+
+    def _on(self, run: Run, belief: Belief, n: int) -> Estimate:
+        estimator, n = self.estimator, max(min(n, int(_MAX_NUMBERS / run.dimension)), self.estimator.n)
+        if isinstance(estimator, Asymptotic):
+            estimator = replace(estimator, n=n, min_failures=round(estimator.min_failures * n / estimator.n))
+        estimates = replace(estimator, n=n)._estimates(by_variance(belief.value), run.dimension, run.rng)
+        return deque(estimates, maxlen=1)[0]
+
+    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
+        belief = loop.trainer.fit(run.door.data(), run.policy)
+        for level in itertools.count():
+            scales = [each.get("scale", 1.0) for each in self._on(run, belief, _PILOT).details.get("levels", [])] or [
+                1.0
+            ]
+            # The level nearest to λ = 1 comes last. It matters most, and is where other regions are looked for.
+            scale, last = sorted(scales)[min(level, len(scales) - 1)], level >= len(scales) - 1
+            for _ in loop.learn(self._stage(run, scale, level, last)):
+                yield Estimate(loop.view.pf, loop.view.interval()) if scale == 1 else Estimate()
+            belief = loop.view.belief
+            if last:
+                break
+        yield self._audited(run, self._on(run, belief, _FINAL))
+
+    def _stage(self, run: Run, scale: float, level: int, last: bool) -> Stage:
+        survey = Survey(run.rng, spread=1 / scale)
+        tol = (1 + self._extrapolates) * run.tol if last else 3 * run.tol if self._extrapolates else _ON_THE_WAY
+        rule = stop.Interval(times=1 + last) if self.stop == "interval" else stop.as_rule(self.stop)
+        return Stage(f"scale-{level}", lambda belief, data, hard: survey.view(belief, data.u, hard), rule, tol, last)
+
+    def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+        direct = super()._cut_short(run, latest)
+        own = self._on(run, run.belief, _FINAL) if run.belief and self._extrapolates else None
+        if own is None or own.status != Status.CONVERGED:
+            return direct
+        interval = hull(own.interval or (0, 1), direct.interval or (0, 1))
+        details = {**direct.details, **own.details, "direct_pf": direct.pf}
+        return Estimate(own.pf, interval, None, (*own.warnings, *direct.warnings), details)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AKSESC(_OnSurrogate):
+    """SESC on a surrogate."""
+
+    name: ClassVar[str] = "ak-sesc"
+    _extrapolates: ClassVar[bool] = False
+    estimator: SESC = field(default_factory=SESC)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AKASUS(_OnSurrogate):
+    """Asymptotic subset simulation on a surrogate."""
+
+    name: ClassVar[str] = "ak-asus"
+    estimator: ASUS = field(default_factory=ASUS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AKAsymptotic(_OnSurrogate):
+    """Asymptotic sampling on a surrogate."""
+
+    name: ClassVar[str] = "ak-asymptotic"
+    estimator: Asymptotic = field(default_factory=Asymptotic)

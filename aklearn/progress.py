@@ -1,0 +1,45 @@
+"""Live progress on standard error."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from aklearn.result import Progress
+
+
+def _line(progress: Progress, budget: int) -> str:
+    text = f"calls {progress.n_calls:,}/{budget:,}"
+    if progress.interval == (0, 1):
+        return text
+    interval = f"   interval {progress.interval[0]:.2e} to {progress.interval[1]:.2e}" if progress.interval else ""
+    return f"{text}   Pf {progress.pf:.3e}{interval}"
+
+
+@contextmanager
+def reporter(progress: bool | Callable[[Progress], None], budget: int) -> Iterator[Callable[[Progress], None]]:
+    """One line that updates on a terminal, and at most a line a second in a log."""
+    if callable(progress) or not progress:
+        yield progress or (lambda _: None)
+        return
+    from rich.console import Console
+
+    console = Console(stderr=True, markup=False, highlight=False)
+    if console.is_terminal or console.is_jupyter:
+        with console.status("starting") as status:
+            yield lambda now: status.update(_line(now, budget))
+        return
+    printed, latest = -math.inf, ""
+
+    def log(now: Progress) -> None:
+        nonlocal printed, latest
+        latest = _line(now, budget)
+        if time.monotonic() - printed > 1:
+            console.print(latest, soft_wrap=True)
+            printed, latest = time.monotonic(), ""
+
+    yield log
+    if latest:
+        console.print(latest, soft_wrap=True)

@@ -1,0 +1,193 @@
+"""The plots of one result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from aklearn.errors import InputError, check_choice
+from aklearn.report.style import BLUE, GREY, RED, figure, literal
+from aklearn.result import Result
+
+
+class Unavailable(InputError):
+    """This result holds nothing for the plot."""
+
+
+def _part(result: Result, name: str) -> Any:
+    if result.explanation is None:
+        raise Unavailable(f"This plot needs a trained surrogate, and this run of '{result.method}' has none.")
+    if not (part := getattr(result.explanation, name)):
+        raise Unavailable(
+            f"This result has no {name} to plot: no failure boundary was found, or the output is pass/fail."
+        )
+    return part
+
+
+def convergence(result: Result) -> Figure:
+    steps = [step for step in result.history if step.interval != (0, 1)]
+    if not steps:
+        raise Unavailable("The run ended before it had an estimate to plot.")
+    made, (ax,) = figure()
+    calls, pf = np.array([(step.n_calls, step.pf) for step in steps]).T
+    low, high = np.array([step.interval or (step.pf, step.pf) for step in steps]).T
+    centre = pf[-1] or high[-1] or 1e-12
+    bottom, top = max(min(low.min(), centre / 1.5), centre / 100), min(max(high.max(), centre * 1.5), centre * 100)
+    if result.interval is not None:
+        ax.fill_between(
+            calls, np.maximum(low, bottom / 2), high, color=BLUE, alpha=0.2, linewidth=0, label="95 % interval"
+        )
+        ax.vlines(calls[-1], max(low[-1], bottom / 2), high[-1], color=BLUE)
+    ax.plot(calls, np.where(pf > 0, pf, np.nan), color=BLUE, marker=".", label="estimate")
+    ax.set(ylim=(bottom / 1.1, top * 1.1), yscale="log", xlabel="model calls", ylabel="probability of failure")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.legend(frameon=False)
+    return made
+
+
+def limit_state_slice(
+    result: Result, variables: Sequence[str] | None = None, at: Mapping[str, float] | None = None
+) -> Figure:
+    """Over two ``variables``, the others at the most likely failure point or as ``at`` says. Calls are projected."""
+    content = _part(result, "slice")
+    if (variables or at) and result._source:
+        content = result._source.slice(variables, at or {})
+    made, (ax,) = figure(height=4.8)
+    names, points, values = content["names"], np.array(content["points"]), np.array(content["values"], dtype=float)
+    g, chance = np.array(content["g"], dtype=float), np.array(content["chance"])
+    if len(names) == 1:
+        ax.plot(content["grid"][0], g, color="black", linewidth=1, label="surrogate")
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        points = np.column_stack([points, np.nan_to_num(values)])
+    else:
+        shades = ax.contourf(
+            *content["grid"], chance, [-0.001, 0.025, 0.975, 1.001], colors=["white", "#fbe7b2", "#f2c4bc"]
+        )
+        for colour, label in zip(shades.get_facecolor()[1:], ("in doubt", "predicted failure"), strict=True):
+            ax.fill([], [], color=colour, label=label)
+        if np.nanmin(g) < 0 < np.nanmax(g):
+            ax.contour(*content["grid"], g, [0], colors="black", linewidths=1)
+    kinds = [
+        (values > 0, BLUE, "o", "call, g > 0"),
+        (values <= 0, RED, "s", "call, g ≤ 0"),
+        (np.isnan(values), GREY, "x", "no result"),
+    ]
+    for rows, colour, marker, label in kinds:
+        if rows.any():
+            ax.scatter(*points[rows].T, s=16, color=colour, marker=marker, label=label, zorder=3)
+    ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]) if len(names) > 1 else "g")
+    made.legend(loc="outside upper center", ncols=5, frameon=False, columnspacing=1, handletextpad=0.4)
+    return made
+
+
+def importance(result: Result, most: int = 15) -> Figure:
+    shares = sorted(
+        (result.details.get("importance") or _part(result, "importance")).items(), key=lambda item: -item[1]
+    )
+    if len(shares) > most:
+        shares = [*shares[:most], (f"{len(shares) - most} others", sum(share for _, share in shares[most:]))]
+    made, (ax,) = figure(height=0.9 + 0.28 * len(shares))
+    bars = ax.barh(range(len(shares)), [100 * share for _, share in shares], color=BLUE)
+    ax.set_yticks(range(len(shares)), [literal(name) for name, _ in shares])
+    ax.bar_label(bars, fmt="%.1f", padding=3)
+    ax.set(xlabel="importance (%)")
+    ax.invert_yaxis()
+    return made
+
+
+def curve(result: Result) -> Figure:
+    content = {key: np.array(values) for key, values in _part(result, "curve").items()}
+    made, (ax,) = figure()
+    threshold, pf, known = content["threshold"], np.where(content["pf"] > 0, content["pf"], np.nan), content["known"]
+    bottom = max(content["pf"].min() / 10, result.pf * 1e-4, 1e-14)
+    ax.fill_between(
+        threshold,
+        np.maximum(content["low"], bottom / 2),
+        content["high"],
+        color=BLUE,
+        alpha=0.2,
+        lw=0,
+        label="95 % band",
+    )
+    ax.plot(threshold, pf, color=BLUE)
+    for rows, face, label in ((known, BLUE, "known within a factor of 2"), (~known, "white", "not known")):
+        if rows.any():
+            ax.plot(threshold[rows], pf[rows], "o", color=BLUE, markerfacecolor=face, label=label)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set(ylim=(bottom, 1), yscale="log", xlabel="threshold t, in the units of g", ylabel="P(g ≤ t)")
+    ax.legend(frameon=False, loc="lower right")
+    return made
+
+
+def diagnostics(result: Result) -> Figure:
+    checks = _part(result, "diagnostics")
+    made, axes = figure(2, len(checks), 8, 3.4 * len(checks))
+    for (name, check), left, right in zip(checks.items(), axes[::2], axes[1::2], strict=True):
+        observed, errors = np.array(check["observed"]), np.sort(check["standardised_errors"])
+        left.vlines(observed, check["low"], check["high"], color=BLUE, alpha=0.35)
+        left.plot(observed, check["predicted"], ".", color=BLUE)
+        margin = 0.15 * np.ptp(observed) or 1.0
+        limits = observed.min() - margin, observed.max() + margin
+        left.set(
+            xlabel=f"{literal(name)} from the model", ylabel="predicted without that call", xlim=limits, ylim=limits
+        )
+        right.plot(ndtri((np.arange(len(errors)) + 0.5) / len(errors)), errors, ".", color=BLUE)
+        right.set(
+            xlabel="expected error (σ)",
+            ylabel="actual error (σ)",
+            title=f"{check['coverage']:.0%} within the 95 % band",
+        )
+        for ax in (left, right):
+            ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    return made
+
+
+def levels(result: Result) -> Figure:
+    """Each level's conditional probability curve, and how its threshold settled."""
+    found = [level for level in result.details.get("levels", []) if "curve" in level]
+    if not found:
+        raise Unavailable("Only rasa and ak-ss have level curves, once a level is finished.")
+    made, (left, right) = figure(2, width=8.5)
+    for i, level in enumerate(found):
+        line, colour = level["curve"], f"C{i}"
+        left.plot(line["threshold"], line["probability"], color=colour, label=f"level {i + 1}")
+        left.fill_between(line["threshold"], line["low"], line["high"], color=colour, alpha=0.25, linewidth=0)
+        left.axvline(level["threshold"], color=colour, linestyle=":")
+        right.plot(*np.transpose(level["threshold_history"]), color=colour, marker=".")
+    left.set(xlabel="threshold", ylabel="conditional probability")
+    right.set(xlabel="model calls", ylabel="threshold")
+    right.xaxis.get_major_locator().set_params(integer=True)
+    made.legend(loc="outside right upper", frameon=False)
+    return made
+
+
+def extrapolation(result: Result) -> Figure:
+    content = result.details.get("extrapolation")
+    if content is None:
+        raise Unavailable("This result was not extrapolated.")
+    made, (ax,) = figure(width=8)
+    for fit in content["fits"]:
+        if fit["pf"] is not None:
+            label = fit["name"] + " (dropped)" * bool(fit["dropped"])
+            ax.plot(content["grid"], fit["curve"], ":" if fit["dropped"] else "-", linewidth=1, label=label)
+    ax.plot(content["scales"], content["probabilities"], "o", color="black", label="support points")
+    ax.vlines(1, max(content["interval"][0], content["pf"] / 1e3), content["interval"][1], color=RED)
+    ax.plot(1, content["pf"], "D", color=RED, label="result and 95 % interval")
+    ax.set(yscale="log", xlabel="scale λ", ylabel="probability of failure")
+    made.legend(loc="outside right upper", frameon=False, fontsize="small")
+    return made
+
+
+PLOTS: dict[str, Callable[..., Figure]] = {
+    "slice": limit_state_slice,
+    **{each.__name__: each for each in (convergence, importance, curve, diagnostics, levels, extrapolation)},
+}
+
+
+def plot(result: Result, kind: str, **options: Any) -> Figure:
+    check_choice("plot", kind, PLOTS)
+    return PLOTS[kind](result, **options)

@@ -1,0 +1,44 @@
+"""Error against calls, for a study."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from aklearn.arrays import Array
+from aklearn.errors import InputError
+from aklearn.report.style import figure, literal
+
+
+def _errors(run: dict[str, Any], calls: Array) -> Array:
+    """The relative error of the latest estimate after each number of calls."""
+    made, pf = np.array([(step["n_calls"], step["pf"]) for step in run["history"]]).T
+    latest = np.maximum(np.searchsorted(made, calls, side="right") - 1, 0)
+    return np.clip(np.abs(pf[latest] / run["reference"] - 1), 1e-3, 10)
+
+
+def error_against_calls(groups: dict[tuple[str, str], list[dict[str, Any]]]) -> Figure:
+    groups = {key: runs for key, runs in groups.items() if runs[0]["reference"]}
+    problems, methods = (list(dict.fromkeys(key[i] for key in groups)) for i in (0, 1))
+    if not problems:
+        raise InputError("No problem of the study has a reference Pf to measure errors against.")
+    columns = min(len(problems), 3)
+    rows = math.ceil(len(problems) / columns)
+    made, axes = figure(columns, rows, 1.5 + 3.8 * columns, 3.4 * rows)
+    for (problem, method), runs in groups.items():
+        calls = np.unique([step["n_calls"] for run in runs for step in run["history"]])
+        low, middle, high = np.quantile([_errors(run, calls) for run in runs], [0.1, 0.5, 0.9], axis=0)
+        ax, colour = axes[problems.index(problem)], f"C{methods.index(method)}"
+        ax.plot(calls, middle, color=colour, label=literal(method), marker="o", markevery=[-1], markersize=4)
+        ax.fill_between(calls, low, high, color=colour, alpha=0.18, linewidth=0)
+    for ax, problem in zip(axes, problems, strict=False):
+        ax.set(title=literal(problem), xlabel="model calls", ylabel="relative error of Pf", yscale="log")
+        if ax.dataLim.x1 > 30 * max(ax.dataLim.x0, 1):
+            ax.set_xscale("log")
+    for ax in axes[len(problems) :]:
+        ax.remove()
+    made.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return made

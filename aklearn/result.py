@@ -1,0 +1,145 @@
+"""The answer, the same for every method."""
+
+from __future__ import annotations
+
+import html
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aklearn.arrays import beta_of
+from aklearn.estimators.estimate import Interval, Status, half_width
+from aklearn.plain import plain
+from aklearn.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from aklearn.explain import Explanation
+    from aklearn.explain.source import Source
+
+MEANINGS = {
+    Status.CONVERGED: "the method met its stopping rule",
+    Status.BUDGET_EXHAUSTED: "the calls ran out first; rely on the interval alone",
+    Status.NO_FAILURE_FOUND: "the interval is an upper bound",
+    Status.NOT_CONVERGED: "do not rely on this result before reading the warnings",
+    Status.INTERRUPTED: "stopped early; rely on the interval alone",
+}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The estimate after ``n_calls`` model calls."""
+
+    n_calls: int
+    pf: float
+    interval: Interval | None
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """``interval`` is at 95 %, for surrogate and sampling error together; ``None`` if the method has no error estimate.
+
+    It does not cover errors of the model or of the distributions, nor a failure region that was never sampled.
+    ``details`` holds what is particular to the method, and ``setup`` the problem and options, both as plain data.
+    """
+
+    pf: float
+    interval: Interval | None
+    n_calls: int
+    status: Status
+    method: str
+    seed: int
+    warnings: tuple[str, ...] = ()
+    history: tuple[Progress, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    setup: Mapping[str, Any] = field(default_factory=dict)
+    _source: Source | None = field(default=None, compare=False)
+
+    @property
+    def beta(self) -> float:
+        """The generalised reliability index, -Φ⁻¹(pf)."""
+        return beta_of(self.pf)
+
+    @property
+    def converged(self) -> bool:
+        return self.status == Status.CONVERGED
+
+    @property
+    def explanation(self) -> Explanation | None:
+        """Failure modes, importances and more, from the surrogate at no model calls. ``None`` without a surrogate."""
+        return self._source.explanation if self._source else None
+
+    @property
+    def calls(self) -> dict[str, Any]:
+        """Every model call, as a column per variable and output, and g. ``tell`` takes the same table."""
+        return dict(self._source.calls) if self._source else {}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Ready for strict JSON: an infinite β becomes ``None``."""
+        names = "pf beta interval n_calls status converged warnings method seed history details setup"
+        return {name: plain(getattr(self, name)) for name in names.split()}
+
+    @classmethod
+    def _from_dict(cls, content: Mapping[str, Any], source: Source | None) -> Result:
+        def pair(interval: Any) -> Any:
+            return interval and tuple(interval)
+
+        same = {name: content[name] for name in ("pf", "n_calls", "method", "seed", "details", "setup")}
+        history = tuple(Progress(each["n_calls"], each["pf"], pair(each["interval"])) for each in content["history"])
+        status, warnings = Status(content["status"]), tuple(content["warnings"])
+        return cls(
+            **same,
+            interval=pair(content["interval"]),
+            status=status,
+            warnings=warnings,
+            history=history,
+            _source=source,
+        )
+
+    def plot(self, kind: str = "convergence", **options: Any) -> Figure:
+        """``kind``: convergence, slice, importance, curve, diagnostics, levels or extrapolation."""
+        from aklearn.report.plots import plot
+
+        return plot(self, kind, **options)
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write one self-contained HTML page."""
+        from aklearn.report.page import write_report
+
+        return write_report(self, Path(path))
+
+    def _summary(self) -> list[tuple[str, str]]:
+        pf, beta, interval = f"{self.pf:.3e}", f"{self.beta:.3f}", "none: this method has no error estimate"
+        if self.interval is not None:
+            low, high = self.interval
+            interval = f"{low:.3e} to {high:.3e}"
+            if (width := half_width(self.pf, self.interval)) < 0.5:
+                interval += f" (+/-{width:.1%})"
+            if (low, high) == (0, 1):
+                pf = beta = "unknown"
+            elif self.pf == 0:
+                pf, beta = f"below {high:.1e}", f"above {beta_of(high):.2f}"
+        return [
+            ("Probability of failure", pf),
+            ("95 % interval", interval),
+            ("Reliability index", beta),
+            ("Status", f"{self.status}: {MEANINGS[self.status]}"),
+            ("Model calls", f"{self.n_calls:,} of {self.setup['budget']:,} ({self.method}, seed {self.seed})"),
+        ]
+
+    def __str__(self) -> str:
+        lines = [f"{label:<24}{text}" for label, text in self._summary()]
+        return printable("\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)]))
+
+    def __repr__(self) -> str:
+        return f"Result(pf={self.pf:.4g}, interval={self.interval}, n_calls={self.n_calls}, status='{self.status}')"
+
+    def _repr_html_(self) -> str:
+        rows = [*self._summary(), *(("Warning", warning) for warning in self.warnings)]
+        cells = "".join(
+            f'<tr><th>{label}</th><td style="text-align:left">{html.escape(text)}</td></tr>' for label, text in rows
+        )
+        return f"<table>{cells}</table>"

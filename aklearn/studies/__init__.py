@@ -1,0 +1,1 @@
+"""Problems times methods times seeds."""

@@ -1,0 +1,155 @@
+"""Running a study, in parallel and resumably."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Generator, Iterable, Mapping
+from concurrent.futures import as_completed
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from aklearn.active.learner import learner_name, load_learner
+from aklearn.analysis import Settings
+from aklearn.api import estimate
+from aklearn.errors import InputError, check_count
+from aklearn.estimators.estimate import Status
+from aklearn.evaluation.fingerprint import fingerprint
+from aklearn.evaluation.journal import Journal
+from aklearn.files.problem_file import load
+from aklearn.methods import as_method
+from aklearn.methods.active import ActiveMethod
+from aklearn.methods.base import Method
+from aklearn.problem import Problem
+from aklearn.studies.outcome import Study
+
+VERSION = 1
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass(frozen=True)
+class _Job:
+    problem: Problem
+    settings: Settings
+    labels: dict[str, Any]
+
+    @property
+    def key(self) -> str:
+        method, limit = self.settings.method, self.problem._limit
+        learner = load_learner(method.learner) if isinstance(method, ActiveMethod) else None
+        return fingerprint(self.settings, learner, limit.digest(), limit.model.fingerprint(), self.labels["problem"])
+
+    def __call__(self, folder: Path | None) -> dict[str, Any]:
+        # A model that takes one point at a time may be dear, so its calls are kept within a run too.
+        store = None if folder is None or self.problem._limit.model.vectorized else folder / "runs" / self.key
+        start = time.perf_counter()
+        result = estimate(self.problem, **vars(self.settings), store=store)
+        if result.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        content = result.to_dict()
+        del content["setup"]
+        return {**content, "seconds": time.perf_counter() - start}
+
+
+def study(
+    problems: Any,
+    methods: Any = "auto",
+    *,
+    learners: Any = None,
+    seeds: int | Iterable[int] = 10,
+    budget: int | None = None,
+    tol: float = 0.05,
+    batch: int = 1,
+    on_failure: str = "stop",
+    workers: int = 1,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run every method on every problem with every seed, and judge the runs by the problems' references.
+
+    ``problems``: Problems, catalogue names or files. ``methods`` and ``learners``: one, a list, or a dict by
+    label; each active method runs once per learner. For a given seed, active methods share the first one's initial
+    design unless they set their own. With a ``store``, finished runs are kept and not run again.
+    """
+    check_count("workers", workers)
+    if not isinstance(seeds, Iterable):
+        check_count("seeds", seeds)
+        seeds = range(seeds)
+    variants, seeds, jobs = _variants(methods, learners), list(seeds), []
+    for name, given in _labelled(
+        problems, lambda p: p.name or "problem" if isinstance(p, Problem) else Path(p).name
+    ).items():
+        problem = given if isinstance(given, Problem) else load(given)
+        reference = problem.reference and problem.reference.pf
+        for label, method in _same_start(variants, problem.dimension).items():
+            labels = {"problem": name.removesuffix(".toml"), "method": label, "reference": reference}
+            jobs += [_Job(problem, Settings.checked(method, budget, tol, s, batch, on_failure), labels) for s in seeds]
+    if not jobs:
+        raise InputError("A study needs at least one problem, one method and one seed.")
+    folder, keys = None if store is None else Path(store).absolute(), [job.key for job in jobs]
+    with ExitStack() as stack:
+        journal = folder and stack.enter_context(closing(Journal(folder / "study.jsonl", "aklearn study", VERSION)))
+        done = {record["key"]: record["run"] for record in journal.records} if journal else {}
+        todo = {key: job for key, job in zip(keys, jobs, strict=True) if key not in done}
+        for count, (key, run) in enumerate(stack.enter_context(closing(_finished(todo, folder, workers))), 1):
+            done[key] = run
+            if journal:
+                journal.append([{"key": key, "run": run}])
+            if progress:
+                print(
+                    f"run {count} of {len(todo)}", end="\r" if count < len(todo) else "\n", file=sys.stderr, flush=True
+                )
+    return Study([{**done[key], **job.labels} for key, job in zip(keys, jobs, strict=True)])
+
+
+def _finished(
+    jobs: dict[str, _Job], folder: Path | None, workers: int
+) -> Generator[tuple[str, dict[str, Any]], None, None]:
+    if workers == 1 or len(jobs) < 2:
+        yield from ((key, job(folder)) for key, job in jobs.items())
+        return
+    import loky
+
+    executor = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD)
+    try:
+        futures = {executor.submit(job, folder): key for key, job in jobs.items()}
+        yield from ((futures[future], future.result()) for future in as_completed(futures))
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _labelled(things: Any, name: Any) -> dict[str, Any]:
+    if isinstance(things, Mapping):
+        return dict(things)
+    labelled: dict[str, Any] = {}
+    for thing in things if isinstance(things, Iterable) and not isinstance(things, str) else [things]:
+        labelled[name(thing) + (f" #{len(labelled) + 1}" if name(thing) in labelled else "")] = thing
+    return labelled
+
+
+def _variants(methods: Any, learners: Any) -> dict[str, Method]:
+    variants = {}
+    for label, given in _labelled(methods, lambda method: as_method(method).name).items():
+        method = as_method(given)
+        if learners is not None and isinstance(method, ActiveMethod):
+            variants |= {
+                f"{label}/{k}": replace(method, learner=v) for k, v in _labelled(learners, learner_name).items()
+            }
+        else:
+            variants[label] = method
+    if learners is not None and not any(isinstance(method, ActiveMethod) for method in variants.values()):
+        raise InputError("Learners apply to active methods, and the study has none. Add one, such as auto.")
+    return variants
+
+
+def _same_start(variants: dict[str, Method], d: int) -> dict[str, Method]:
+    active = {label: method for label, method in variants.items() if isinstance(method, ActiveMethod)}
+    if not active:
+        return variants
+    design, initial = next(iter(active.values()))._start(d)
+    return variants | {
+        k: replace(m, design=m.design or design, initial=m.initial or initial) for k, m in active.items()
+    }
