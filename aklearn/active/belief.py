@@ -17,6 +17,8 @@ from aklearn.kriging.selection import Kriging, Selector
 from aklearn.kriging.surrogate import Surrogate
 from aklearn.threads import single_threaded
 
+_SAFETY = 1.2  # on σ: fitted hyperparameters are taken as known, and are not
+
 Ensemble = list[tuple[float, Surrogate]]
 """Rival surrogates of one component with their weights, best first."""
 
@@ -97,7 +99,7 @@ def _inflation(data: Data, component: int) -> float:
     """The root of a fading mean of squared standardised errors, which starts doubtful and never falls below one."""
     total, count = 4.0, 1.0
     for note, g in zip(data.notes, data.values[:, component].tolist(), strict=True):
-        if note.get("why") == "learn" and note.get("expected"):
+        if note.get("why") in ("learn", "hunt") and note.get("expected"):
             error = min(abs(standardised_error(g, note["expected"][component])), 6.0)
             total, count = 0.85 * total + error**2, 0.85 * count + 1
-    return max(math.sqrt(total / count), 1.0)
+    return _SAFETY * max(math.sqrt(total / count), 1.0)

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from aklearn.active import design
+from aklearn.active import challenge, design
 from aklearn.active.belief import Belief, Trainer
 from aklearn.active.learner import Learner, Ranking, stopping_score
 from aklearn.active.stop import NEGLIGIBLE, Step
@@ -75,7 +75,7 @@ class Loop:
         history = _recalled(self.door.data(), stage.name)
         while True:
             ranking = self._assess(stage, history, thorough=False)
-            if stage.stop(history) and stage.challenge and not design.challenges_due(self.door.data()):
+            if stage.stop(history) and stage.challenge and not challenge.challenges_due(self.door.data()):
                 history.pop()
                 ranking = self._assess(stage, history, thorough=True)
             yield self.step
@@ -119,15 +119,20 @@ class Loop:
 
     def _challenge(self, stage: Stage, ranking: Ranking, done: bool) -> bool:
         """Spend a batch on trying to prove the surrogate wrong. False if none is owed."""
-        data, view = self.door.data(), self.view
-        due = design.challenges_due(data)
-        count = min(due - sum(bool(note and note["why"] == "challenge") for _, note in self.door.asked), self.width())
-        if count > 0 or (due and done):
-            self._spend(stage, ranking, design.challenge_points(view, self._taken(), max(count, 0), self.rng))
-            return True
+        data, view, width = self.door.data(), self.view, self.width()
         margins = self.door.limit.system.margin(data.values.T)
         seen = np.any(margins <= view.threshold) or not data.ok.all()
-        if done and not seen and view.pf > NEGLIGIBLE and len(point := design.confirming_point(view)):
+        if done and view.pf < NEGLIGIBLE and (due := challenge.hunts_due(data, margins)):
+            self._spend(
+                stage, ranking, challenge.hunting_points(view, self._taken(), min(due, width), self.rng), "hunt"
+            )
+            return True
+        due, made = challenge.challenges_due(data), challenge.count_of(data, "challenge")
+        count = min(due - sum(bool(note and note["why"] == "challenge") for _, note in self.door.asked), width)
+        if count > 0 or (due and done):
+            self._spend(stage, ranking, challenge.challenge_points(view, self._taken(), max(count, 0), made, self.rng))
+            return True
+        if done and not seen and view.pf >= NEGLIGIBLE and len(point := challenge.confirming_point(view)):
             self._spend(stage, ranking, point, "learn")
             return True
         return False

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from aklearn.active.belief import Belief, Trainer
-from aklearn.active.design import challenges_due, usual_start
+from aklearn.active.challenge import challenges_due
+from aklearn.active.design import usual_start
 from aklearn.active.stop import NEGLIGIBLE
 from aklearn.active.survey import Survey
 from aklearn.active.view import View
-from aklearn.arrays import beta_of
-from aklearn.estimators.estimate import Estimate, hull
+from aklearn.arrays import Z95, beta_of
+from aklearn.estimators.estimate import Estimate, combined, half_width, hull, lognormal_interval
 from aklearn.evaluation.door import Data
 from aklearn.inputs.system import System
 
@@ -21,8 +23,16 @@ _UNFINISHED = 2.0  # on σ, when learning was cut off
 _UNCHALLENGED = 0.85  # on β at the upper end, when nobody has looked for other failure regions
 
 
-def from_view(view: View) -> Estimate:
-    low, high = view.interval()
+def from_view(view: View, checked_to: float = 0.0) -> Estimate:
+    """``checked_to`` is the half-width at which learning stopped.
+
+    A surrogate that claims much less than that has often just had a lucky step, and nothing has tested the claim.
+    Its part of the interval is stretched towards that width, by a factor of at most five.
+    """
+    own = half_width(view.pf, view.surrogate_interval)
+    spare = math.sqrt(max((0.95 * checked_to) ** 2 - (Z95 * min(view.sampling_cov, 1.0)) ** 2, 0.0))
+    extra = math.sqrt(max(min(spare, 5 * own) ** 2 - own**2, 0.0)) if own < spare else 0.0
+    low, high = combined(view.pf, view.interval(), lognormal_interval(view.pf, extra / Z95))
     details = {
         "surrogate": [ensemble[0][1].describe() for ensemble in view.belief.components],
         "sampling_cov": view.sampling_cov,
@@ -40,7 +50,7 @@ def unfinished(belief: Belief, data: Data, rng: np.random.Generator, cov: float)
         return replace(estimate, interval=(0.0, 1.0)).ended(None, warning)
     cautious = Survey(rng).fine_view(belief.inflated(_UNFINISHED), data.u, 2 * cov)
     low, high = hull(estimate.interval or (0, 1), cautious.interval())
-    if challenges_due(data):
+    if challenges_due(data) > 1:
         high = max(high, float(ndtr(-_UNCHALLENGED * beta_of(high))))
         estimate = estimate.ended(
             None, "No search for other failure regions was completed; the upper end allows for some."

@@ -16,7 +16,7 @@ _DEFENSIVE = 0.3
 
 @dataclass(frozen=True)
 class Mixture:
-    """``shares (k,)``, ``centres (k, d)`` and Cholesky ``factors (k, d, d)``, or ``None`` for unit covariance.
+    """``shares (k,)``, ``centres (k, d)`` and roots of the covariances, ``factors (k, d, d)``, or ``None`` for unit covariance.
 
     A fitted component is drawn with unit covariance part of the time, which keeps the weights' variance finite.
     """
@@ -40,11 +40,9 @@ class Mixture:
             points, w = u[labels == label], weights[labels == label]
             size, centre = effective_size(w), w @ points / w.sum()
             scatter = (points - centre).T * (w / w.sum()) @ (points - centre)
-            sphere = (np.trace(scatter) * size + 10 * d) / (d * size + 10 * d - d * (d > 10))
-            trust = size / (size + d * d + 5)
             shares.append(w.sum())
             centres.append(centre)
-            factors.append(np.linalg.cholesky((1 + 1 / d) * (trust * scatter + (1 - trust) * sphere * np.eye(d))))
+            factors.append(_cleaned_root(scatter, size))
         return cls(0.9 * np.array(shares) + 0.1 / len(shares), np.array(centres), np.array(factors))
 
     def draw(self, n: int, rng: np.random.Generator, sampler: str = "random") -> tuple[Array, Array]:
@@ -63,9 +61,26 @@ class Mixture:
         if self.factors is not None:
             base = 0.5 * squared_norms(u)
             shaped = [
-                base - 0.5 * squared_norms((u - centre) @ inverse.T) + np.log(np.diag(inverse)).sum()
+                base - 0.5 * squared_norms((u - centre) @ inverse.T) + np.linalg.slogdet(inverse)[1]
                 for centre, inverse in zip(self.centres, np.linalg.inv(self.factors), strict=True)
             ]
             logs = np.vstack([shaped, logs])
         top = logs.max(axis=0)
         return top + np.log(parts @ np.exp(np.maximum(logs - top, -300)))
+
+
+def _cleaned_root(scatter: Array, size: float) -> Array:
+    """A root of the covariance. Variances that ``size`` points could show by chance are shrunk towards their mean.
+
+    Those outside the Marchenko-Pastur range are real, such as across a narrow valley, and are kept.
+    """
+    d = len(scatter)
+    variances, axes = np.linalg.eigh(scatter)
+    sphere = (variances.sum() * size + 10 * d) / (d * size + 10 * d - d * (d > 10))
+    trust, root = size / (size + d * d + 5), np.sqrt(d / size)
+    cleaned = trust * variances + (1 - trust) * sphere
+    if root < 0.65:
+        narrow = variances < 0.5 * sphere * (1 - root) ** 2
+        cleaned = np.where(narrow, np.minimum(2 * variances / (1 - root**2) ** 2 + 1e-3, cleaned), cleaned)
+    cleaned = np.where(variances > 1.5 * sphere * (1 + root) ** 2, variances, cleaned)
+    return axes * np.sqrt((1 + 1 / d) * cleaned)

@@ -16,10 +16,12 @@ def find_regions(h: Function, d: int, rng: np.random.Generator, hints: Array) ->
     Descending h finds small regions, but a misleading slope draws it away from the largest. Contracting from
     far out ignores the slope, but misses islands. So both are done. ``hints`` may lie in the set.
     """
-    return np.vstack([_descend(h, d, rng), _contract(h, d, rng, hints)])
+    lowest = descend(h, d, rng)
+    return np.vstack([lowest.u[lowest.values <= 0], _contract(h, d, rng, hints)])
 
 
-def _descend(h: Function, d: int, rng: np.random.Generator) -> Array:
+def descend(h: Function, d: int, rng: np.random.Generator) -> Population:
+    """The last level of a subset simulation: in the set, or as low as h gets within reach."""
     n, walker = 240, Walker(rng)
     u = rng.standard_normal((n, d))
     population, previous = Population.independent(u, h(u)), np.inf
@@ -28,7 +30,7 @@ def _descend(h: Function, d: int, rng: np.random.Generator) -> Array:
         if threshold >= previous:
             break
         population, previous = population.regrown(h, population.values, threshold, n, walker), threshold
-    return population.u[population.values <= 0]
+    return population
 
 
 def _contract(h: Function, d: int, rng: np.random.Generator, hints: Array) -> Array:

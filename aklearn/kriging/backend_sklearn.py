@@ -11,7 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from aklearn.arrays import Array
 from aklearn.kriging.backend import Likelihood
-from aklearn.kriging.kernel import JITTER, LENGTHS, MATERN_ORDER, NOISE, STATIONARY, Kernel, initial_theta, nugget
+from aklearn.kriging.kernel import JITTER, LENGTHS, NOISE, STATIONARY, Kernel, initial_theta, nugget
 
 
 class _Adapter(kernels.Kernel):
@@ -43,31 +43,23 @@ class _Adapter(kernels.Kernel):
     def _gradient(self, x: Array) -> Array:
         """The derivative of the matrix by each entry of theta, as ``(len(theta), n, n)``."""
         kernel, theta, identity = self.kernel, self.values, np.eye(len(x))
-        amplitude, scaled = math.exp(theta[STATIONARY]), x * np.exp(-theta[LENGTHS])
+        amplitude, scaled = math.exp(theta[STATIONARY]), kernel.scaled(x, theta)
         correlation = kernel.correlation(scaled, scaled)
         gradient = np.zeros((len(theta), len(x), len(x)))
         gradient[STATIONARY] = amplitude * (correlation + JITTER * identity)
         gradient[NOISE] = math.exp(theta[NOISE]) * identity
         by_length = gradient[LENGTHS]
         np.square(np.subtract(scaled.T[:, :, None], scaled.T[:, None, :], out=by_length), out=by_length)
-        by_length *= amplitude * _slope(kernel.shape, by_length, correlation)
+        if kernel.shape == "additive":
+            by_length *= amplitude / len(by_length) * np.exp(-0.5 * np.minimum(by_length, 600))
+        else:
+            by_length *= amplitude * kernel.slope(scaled, scaled)
         for i, term in enumerate(kernel.monomials(x)):
             term = term * (kernel.trend_weights(theta) * math.exp(theta[i] / 2))
             gradient[i] = term @ term.T
             for plane, column in zip(by_length, term.T, strict=True) if kernel.tied else ():
                 plane -= np.outer(2 * column, column)
         return gradient
-
-
-def _slope(shape: str, squares: Array, correlation: Array) -> Array:
-    """Minus twice the derivative of the correlation by a squared scaled distance."""
-    if shape == "gaussian":
-        return correlation
-    if shape == "additive":
-        return np.exp(-0.5 * np.minimum(squares, 600)) / len(squares)
-    r = np.sqrt(MATERN_ORDER[shape] * squares.sum(axis=0))
-    factor = {"matern52": 5 / 3 * (1 + r), "matern32": 3.0, "matern12": 1 / np.maximum(r, 1e-12)}[shape]
-    return factor * np.exp(-r)
 
 
 def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:

@@ -79,20 +79,29 @@ class Kernel:
         terms = [term * (weights * math.exp(theta[i] / 2)) for i, term in enumerate(self.monomials(x))]
         return np.concatenate([np.full((len(x), 1), math.sqrt(CONSTANT)), *terms], axis=1)
 
-    def correlation(self, a: Array, b: Array) -> Array:
-        """The stationary part ``(len(a), len(b))`` between points already divided by their length scales."""
-        if self.shape == "additive":
-            out = np.zeros((len(a), len(b)))
-            for i in range(a.shape[1]):
-                out += Kernel().correlation(a[:, i : i + 1], b[:, i : i + 1])
-            return np.divide(out, a.shape[1], out=out)
-        # One matrix product gives -r²/2, and the rest works in place: this is where prediction spends its time.
-        left = np.column_stack([a, -0.5 * squared_norms(a), np.ones(len(a))])
-        out = left @ np.column_stack([b, np.ones(len(b)), -0.5 * squared_norms(b)]).T
+    def scaled(self, x: Array, theta: Array) -> Array:
+        """What the stationary part sees of ``x``."""
+        return x * np.exp(-theta[LENGTHS])
+
+    def _distances(self, a: Array, b: Array) -> Array:
+        """-r²/2 for the Gaussian shape and √(2ν) r for the others, by one matrix product and work in place."""
+        left = np.empty((len(a), a.shape[1] + 2))
+        left[:, :-2], left[:, -2], left[:, -1] = a, -0.5 * squared_norms(a), 1.0
+        right = np.empty((a.shape[1] + 2, len(b)))
+        right[:-2], right[-2], right[-1] = b.T, 1.0, -0.5 * squared_norms(b)
         if self.shape == "gaussian":
-            return np.exp(np.maximum(out, -300.0, out=out), out=out)
-        out *= -2.0 * MATERN_ORDER[self.shape]
-        r = np.sqrt(np.clip(out, 0.0, 9e4, out=out), out=out)
+            out = left @ right
+            return np.maximum(out, -300.0, out=out)
+        out = left @ (-2.0 * MATERN_ORDER[self.shape] * right)
+        return np.sqrt(np.clip(out, 0.0, 9e4, out=out), out=out)
+
+    def correlation(self, a: Array, b: Array) -> Array:
+        """The stationary part ``(len(a), len(b))`` between scaled points. Prediction spends its time here."""
+        if self.shape == "additive":
+            return sum(Kernel().correlation(a[:, [i]], b[:, [i]]) for i in range(a.shape[1])) / np.array(a.shape[1])
+        r = self._distances(a, b)
+        if self.shape == "gaussian":
+            return np.exp(r, out=r)
         decay = np.negative(r)
         np.exp(decay, out=decay)
         if self.shape == "matern52":
@@ -102,13 +111,27 @@ class Kernel:
             decay *= r
         return decay
 
+    def slope(self, a: Array, b: Array) -> Array:
+        """Minus twice the derivative of the correlation by the squared distance. Not for the additive shape."""
+        r = self._distances(a, b)
+        if self.shape == "gaussian":
+            return np.exp(r, out=r)
+        if self.shape == "matern12":
+            return np.exp(-r) / np.maximum(r, 1e-12)
+        return np.exp(-r) * (3.0 if self.shape == "matern32" else 5 / 3 * (1 + r))
+
+    def log_prior(self, theta: Array) -> float:
+        return log_prior(theta)[0]
+
+    def describe(self) -> str:
+        return f"{self.shape} kernel"
+
     def covariance(self, a: Array, b: Array, theta: Array) -> Array:
         """The prior covariance without the noise."""
-        scale = np.exp(-theta[LENGTHS])
-        stationary = self.correlation(a * scale, b * scale)
+        stationary, basis = self.correlation(self.scaled(a, theta), self.scaled(b, theta)), self.basis(a, theta)
         if a is b:
             np.fill_diagonal(stationary, 1.0)
-        return math.exp(theta[STATIONARY]) * stationary + self.basis(a, theta) @ self.basis(b, theta).T
+        return math.exp(theta[STATIONARY]) * stationary + basis @ (basis if a is b else self.basis(b, theta)).T
 
 
 MATERN_ORDER = {"matern52": 5, "matern32": 3, "matern12": 1}  # twice ν

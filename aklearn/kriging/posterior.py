@@ -9,7 +9,7 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from aklearn.arrays import Array, squared_norms
-from aklearn.kriging.kernel import CONSTANT, LENGTHS, STATIONARY, Kernel, nugget
+from aklearn.kriging.kernel import CONSTANT, STATIONARY, Kernel, nugget
 
 _BLOCK = 48_000  # kernel entries worked on at a time, which stay in the processor's cache
 
@@ -35,8 +35,8 @@ class Posterior:
         self.factor = cholesky(matrix)
         self._inverse = np.asfortranarray(lapack.dtrtri(self.factor, lower=True)[0])
         self._alpha = linalg.cho_solve((self.factor, True), y, check_finite=False)
-        self._scale, self._amplitude = np.exp(-theta[LENGTHS]), math.exp(theta[STATIONARY])
-        self._scaled, self._basis = x * self._scale, kernel.basis(x, theta)
+        self._amplitude = math.exp(theta[STATIONARY])
+        self._scaled, self._basis = kernel.scaled(x, theta), kernel.basis(x, theta)
         self._coefficients = self._basis.T @ self._alpha
         self._relative_basis = np.asfortranarray(self._basis / self._amplitude)
         self._rows = max(_BLOCK // max(len(x), x.shape[1]), 96)
@@ -45,7 +45,7 @@ class Posterior:
         out = np.empty(len(x))
         for start in range(0, len(x), self._rows):
             block = x[start : start + self._rows]
-            stationary = self.kernel.correlation(block * self._scale, self._scaled) @ self._alpha
+            stationary = self.kernel.correlation(self.kernel.scaled(block, self.theta), self._scaled) @ self._alpha
             trend = self.kernel.basis(block, self.theta) @ self._coefficients
             out[start : start + self._rows] = self._amplitude * stationary + trend
         return out
@@ -53,8 +53,8 @@ class Posterior:
     def _explained(self, x: Array) -> tuple[Array, Array, Array]:
         """The mean, the basis, and L⁻¹ k(X, x) / a_stat as ``(n, len(x))``."""
         basis = self.kernel.basis(x, self.theta)
-        cross = self.kernel.correlation(x * self._scale, self._scaled).T
-        if self.kernel.degree:
+        cross = self.kernel.correlation(self.kernel.scaled(x, self.theta), self._scaled).T
+        if basis.shape[1] > 1:
             cross = blas.dgemm(1.0, self._relative_basis, basis.T, beta=1.0, c=cross, overwrite_c=True)
         else:
             cross += CONSTANT / self._amplitude

@@ -25,11 +25,11 @@ from aklearn.kriging.kernel import (
     TRENDS,
     Kernel,
     initial_theta,
-    log_prior,
     nugget,
     theta_bounds,
 )
 from aklearn.kriging.posterior import Posterior, cholesky
+from aklearn.kriging.ridge import RidgeKernel, fit_directions, main_directions
 from aklearn.kriging.surrogate import Surrogate
 from aklearn.kriging.warp import Warp
 
@@ -87,7 +87,7 @@ class Selector:
         self.options, self.features = options, features
         self.backend = load_backend(choose_backend(options.backend))
         self._pool: list[_Candidate] = []
-        self._fitted_at = self._turn = 0
+        self._fitted_at = self._turn = self._ridge_turn = 0
 
     def fit(self, u: Array, g: Array, thorough: bool = False) -> list[tuple[float, Surrogate]]:
         """The best few surrogates with their weights, best first."""
@@ -124,6 +124,25 @@ class Selector:
                 known = [candidate for candidate in self._pool if candidate.kind == variation.kind]
                 start = self._ranked([self._score(variation), *known])[0]
                 self._pool = self._ranked([self._improve(start, 12), *self._pool])
+            for start in self._ridges(3 if breadth > 2 else 1):
+                self._pool = self._ranked([self._improve(start, 15), *self._pool])
+
+    def _ridges(self, count: int) -> list[_Candidate]:
+        """Starts for kernels along learned directions, taken from the best ordinary kernel, in turns by rank."""
+        n, d = self._x["normal"].shape
+        ranks = [rank for rank in (2, 3, 1, 4) if rank <= d and n >= 1.3 * rank * d + 10]
+        if self.options.kernel is not None or d < 2 or not ranks:
+            return []
+        plain = next(each for each in self._pool if not isinstance(each.kernel, RidgeKernel))
+        ridge = next((each for each in self._pool if isinstance(each.kernel, RidgeKernel)), None)
+        directions, starts = main_directions(self._surrogate(plain).posterior, max(ranks)), []
+        for _ in range(min(count, len(ranks))):
+            self._ridge_turn += 1
+            rank, theta = ranks[self._ridge_turn % len(ranks)], initial_theta(d)
+            theta[:4] = -3, -6, 0, -5  # noise to begin with keeps the directions from locking onto chance fits
+            kernel = RidgeKernel("matern52", self.options.trend, rank=rank, directions=directions[:, :rank])
+            starts.append(replace(plain, kernel=kernel, theta=theta))
+        return starts + [ridge] * (ridge is not None and ridge is not self._pool[0])
 
     def _variations(self, leader: _Candidate) -> list[_Candidate]:
         """The candidates that differ from ``leader`` in one choice."""
@@ -133,14 +152,33 @@ class Selector:
             found += [replace(leader, inputs=name) for name in self.features.distinct]
         if options.output is None:
             found += [replace(leader, warp=Warp(family)) for family in warps.FAMILIES]
-        if options.kernel is None:
+        if isinstance(kernel, RidgeKernel):
+            found += [replace(leader, kernel=replace(kernel, shape=shape)) for shape in SHAPES[:3]]
+            found += self._other_ranks(leader, kernel)
+        elif options.kernel is None:
             found += [replace(leader, kernel=replace(kernel, tied=not kernel.tied))] * (d > 1 and kernel.degree > 0)
             shapes = [shape for shape in SHAPES if shape != "additive" or 1 < d <= 12]
             found += [replace(leader, kernel=replace(kernel, shape=shape)) for shape in shapes]
         return [candidate for candidate in found if candidate.kind != leader.kind]
 
+    def _other_ranks(self, leader: _Candidate, kernel: RidgeKernel) -> list[_Candidate]:
+        """Without its weakest direction, and with one more at random."""
+        left, sizes, _ = np.linalg.svd(kernel.directions, full_matrices=False)
+        extra = np.random.default_rng(len(self._g)).standard_normal(len(left))
+        choices = [
+            (left * sizes)[:, :-1],
+            np.column_stack([left * sizes, 0.3 * sizes[-1] * extra / np.linalg.norm(extra)]),
+        ]
+        return [
+            replace(leader, kernel=replace(kernel, rank=w.shape[1], directions=w, anchors=None))
+            for w in choices
+            if 1 <= w.shape[1] <= min(len(w), 4) and len(self._g) >= 1.3 * w.size + 10
+        ]
+
     def _restarted(self, candidate: _Candidate) -> _Candidate:
         """Jump to where gradients do not lead: other levels of noise, or much shorter length scales."""
+        if isinstance(candidate.kernel, RidgeKernel):
+            return candidate
         fresh = initial_theta(len(candidate.theta[LENGTHS]))
         starts = []
         for base, shift, noise in (
@@ -160,7 +198,11 @@ class Selector:
     def _improve(self, candidate: _Candidate, steps: int) -> _Candidate:
         x, y = self._x[candidate.inputs], _standardised(candidate.warp, self._g)[0]
         rows = np.unique(np.linspace(0, len(y) - 1, _MAX_FIT_POINTS).round().astype(int))
-        theta = maximise(self.backend, candidate.kernel, x[rows], y[rows], candidate.theta, steps)
+        kernel = candidate.kernel
+        if isinstance(kernel, RidgeKernel):
+            kernel, theta = fit_directions(kernel, candidate.theta, x[rows], y[rows], 5 * steps)
+            return self._score(replace(candidate, kernel=kernel, theta=theta))
+        theta = maximise(self.backend, kernel, x[rows], y[rows], candidate.theta, steps)
         return max(candidate, self._score(replace(candidate, theta=theta)), key=lambda each: each.evidence)
 
     def _score(self, candidate: _Candidate, grid: list[Warp] | None = None) -> _Candidate:
@@ -182,7 +224,9 @@ class Selector:
             theta = np.clip(theta, *theta_bounds(x.shape[1]).T)
             factor = cholesky(candidate.kernel.covariance(x, x, theta) + nugget(theta) * np.eye(len(g)))
             misfit[best] = np.sum(linalg.solve_triangular(factor, outputs[best], lower=True, check_finite=False) ** 2)
-        evidence = jacobians[best] - 0.5 * misfit[best] - np.log(np.diag(factor)).sum() + log_prior(theta)[0]
+        evidence = (
+            jacobians[best] - 0.5 * misfit[best] - np.log(np.diag(factor)).sum() + candidate.kernel.log_prior(theta)
+        )
         evidence -= _WARP_PENALTY * (grid[best].family != "none")
         return replace(candidate, warp=grid[best], theta=theta, evidence=float(evidence))
 
@@ -191,7 +235,9 @@ class Selector:
         best: dict[object, _Candidate] = {}
         for candidate in sorted(candidates, key=lambda each: -each.evidence):
             best.setdefault(candidate.kind, candidate)
-        return list(best.values())[:_POOL]
+        # The best of each family stays, however far behind: more data can turn the tables.
+        families = {isinstance(each.kernel, RidgeKernel): each for each in reversed(best.values())}
+        return [each for i, each in enumerate(best.values()) if i < _POOL or any(each is f for f in families.values())]
 
     def _surrogate(self, candidate: _Candidate) -> Surrogate:
         y, centre, scale = _standardised(candidate.warp, self._g)

@@ -58,4 +58,4 @@ class Surrogate:
     def describe(self) -> str:
         kernel = self.posterior.kernel
         output = "sign only" if self.warp is None else {"none": "plain"}.get(self.warp.family, self.warp.family)
-        return f"{kernel.shape} kernel, {kernel.trend} trend, {self.inputs} inputs, {output} output"
+        return f"{kernel.describe()}, {kernel.trend} trend, {self.inputs} inputs, {output} output"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -101,6 +101,9 @@ class ActiveMethod(Method):
         interval = hull(claimed, whole)
         details = {**full.details, **own.details, "own_interval": claimed, "direct_pf": full.pf}
         estimate = Estimate(own.pf, interval, own.status, (*own.warnings, *full.warnings), details)
+        if own.status == Status.NO_FAILURE_FOUND and whole[1] > 2 * claimed[1]:
+            warning = "The method's own surrogate sees no failure, but the calls made do not rule it out. Use auto."
+            return replace(estimate, pf=full.pf).ended(Status.NOT_CONVERGED, warning)
         if own.pf > 0 and estimate.half_width > 1.5 * own.half_width + 0.01:
             warning = (
                 f"The stop rule suggests {claimed[0]:.3g} to {claimed[1]:.3g}, but the full interval is wider: "

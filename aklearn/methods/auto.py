@@ -48,9 +48,9 @@ class Auto(ActiveMethod):
                 yield Estimate(loop.view.pf, loop.view.interval())
             data = run.door.data()
             view = survey.fine_view(loop.view.belief, data.u, FINAL_COV * run.tol)
-            estimate = verdict.from_view(view)
+            estimate = verdict.from_view(view, run.tol)
             # More calls help only while it is the surrogate's share that keeps the interval too wide.
-            learnable = half_width(view.pf, view.surrogate_interval) > 0.5 * run.tol
+            learnable = half_width(view.pf, view.surrogate_interval) > 0.3 * run.tol
             negligible = view.surrogate_interval[1] < NEGLIGIBLE
             if self.stop != "interval" or negligible or estimate.half_width <= run.tol or not learnable:
                 break

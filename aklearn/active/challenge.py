@@ -1,0 +1,112 @@
+"""Calls that try to prove the surrogate wrong before it is believed.
+
+A learner refines the failure regions that the surrogate knows of. Only these calls look for others.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aklearn.active.belief import standardised_error
+from aklearn.active.design import farthest, on_sphere
+from aklearn.active.stop import NEGLIGIBLE
+from aklearn.active.survey import Survey
+from aklearn.active.view import Prediction, View
+from aklearn.arrays import Array, beta_of, resample, squared_norms, unit_vectors
+from aklearn.estimators.search import descend
+from aklearn.evaluation.door import Data
+
+_SUSPICION = 4.0  # on σ, when asking where else failure might be
+
+
+def count_of(data: Data, why: str) -> int:
+    return sum(note.get("why") == why for note in data.notes)
+
+
+def challenges_due(data: Data) -> int:
+    """How many are still owed. A limit state that took long to learn owes more, and so does each bad surprise."""
+    d = data.u.shape[1]
+    base, surprises = 2 if d == 1 else min(4 + d // 5, 10), 0
+    for note, values in zip(data.notes, data.values.tolist(), strict=True):
+        if note.get("why") == "challenge":
+            bands = zip(values, note["expected"], strict=False)
+            surprises += any(g < 0.8 * band[1] and standardised_error(g, band) < -2.5 for g, band in bands)
+    owed = base + min(2 * surprises, 3 * base) + count_of(data, "learn") // 8
+    return max(owed - count_of(data, "challenge"), 0)
+
+
+def challenge_points(view: View, taken: Array, count: int, made: int, rng: np.random.Generator) -> Array:
+    """Points predicted safe, at a radius where an unseen failure region would still matter.
+
+    They take turns: far from ``taken``; far from it along the few directions in which g varies; and after a lead.
+    """
+    radius, chosen = beta_of(0.01 * max(view.pf, 100 * NEGLIGIBLE)) + 0.5, taken
+    for turn in range(made, made + count):
+        point = _lead(view, chosen, radius, rng) if turn % 4 == 2 and len(chosen) < len(taken) + 4 else taken[:0]
+        if not len(point):
+            axes = _main_axes(view, taken) if turn % 2 else np.eye(taken.shape[1])
+            point = _far_point(view, chosen, axes, radius, rng)
+        chosen = np.vstack([chosen, point])
+    return chosen[len(taken) :]
+
+
+def _main_axes(view: View, taken: Array) -> Array:
+    """Orthonormal rows that span most of the surrogate's normals at the points evaluated."""
+    u, steps = taken[:: len(taken) // 80 + 1], 0.05 * np.eye(taken.shape[1])
+    normals = unit_vectors(np.column_stack([view.belief.value(u + s) - view.belief.value(u - s) for s in steps]))
+    _, sizes, axes = np.linalg.svd(normals, full_matrices=False)
+    count = min(int(np.sum(sizes > 0.1 * sizes[0])), 4)
+    return axes[:count] if count > 1 else np.eye(taken.shape[1])
+
+
+def _far_point(view: View, taken: Array, axes: Array, radius: float, rng: np.random.Generator) -> Array:
+    opposite = -(view.weights * view.chance) @ view.u @ axes.T + 1e-100
+    candidates = on_sphere(np.vstack([rng.standard_normal((1000, len(axes))), opposite]), radius)
+    safe = Prediction(view.belief, candidates @ axes).chance(view.threshold) < 0.5
+    if safe.sum() < 10:  # failure all around: look inside instead
+        candidates = candidates * rng.uniform(0.1, 1, (len(candidates), 1))
+        safe = Prediction(view.belief, candidates @ axes).chance(view.threshold) < 0.5
+    return np.clip(farthest(candidates[safe] if safe.any() else candidates, taken @ axes.T, 1) @ axes, -radius, radius)
+
+
+def _lead(view: View, taken: Array, radius: float, rng: np.random.Generator) -> Array:
+    """Where a much less sure surrogate would put failure, away from the known regions. One point, or none."""
+    if not view.mean_pf > 0:
+        return taken[:0]
+    known = view.u[resample(view.weights * view.chance, 400, rng)]
+    doubting = Survey(rng, view.threshold).view(view.belief.inflated(_SUSPICION), taken)
+    # Noise in many dimensions hides angles, so "away" is measured by how far a known region reaches that way.
+    apart = (
+        np.max(unit_vectors(doubting.u) @ known.T, axis=1)
+        < np.quantile(np.max(unit_vectors(known[:200]) @ known[200:].T, axis=1), 0.5) * 0.6
+    )
+    mass = doubting.weights * doubting.chance * apart
+    if not mass.sum() > 1e-3 * view.pf:
+        return taken[:0]
+    drawn = doubting.u[resample(mass, 200, rng)]
+    closeness = unit_vectors(drawn) @ unit_vectors(drawn).T
+    centre = np.exp(4 * closeness[np.argmax(np.exp(4 * closeness).sum(axis=1))]) @ drawn
+    return radius * unit_vectors(centre)[None]
+
+
+def hunts_due(data: Data, margins: Array) -> int:
+    """Calls owed before saying that nothing fails: enough for the dimension, the last of which get no lower."""
+    d = data.u.shape[1]
+    hunts = [i for i, note in enumerate(data.notes) if note.get("why") == "hunt"]
+    if (missing := min(4 + 3 * d, 80) - len(hunts)) > 0:
+        return missing
+    recent = hunts[-(3 + min(d, 20) // 2)]
+    return int(np.nanmin(margins) < 0.9 * np.nanmin(margins[:recent]))
+
+
+def hunting_points(view: View, taken: Array, count: int, rng: np.random.Generator) -> Array:
+    """Where the surrogate, less a few σ, is lowest."""
+    sigmas = rng.choice([0.0, 2.0, 6.0])
+    lowest = descend(lambda u: view.belief.margin(u, view.threshold, sigmas), view.belief.dimension, rng)
+    return farthest(lowest.u[np.argsort(lowest.values)[: max(40, 4 * count)]], taken, count)
+
+
+def confirming_point(view: View) -> Array:
+    """The most likely point that is predicted to fail beyond doubt, as ``(1, d)``, or none."""
+    sure = view.u[view.chance > 0.99]
+    return sure[np.argsort(squared_norms(sure))[:1]]
