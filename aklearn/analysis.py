@@ -173,7 +173,7 @@ class Analysis:
         return fingerprint(options, learner, limit.digest(), self.door.n_calls, metadata.version("aklearn"))
 
     def _stored(self) -> Result | None:
-        """Asking again for a finished analysis must not cost a call, as a fresh fit that comes out a little wider would."""
+        """Asking again for a finished analysis must cost no call, as a fresh and slightly wider fit would."""
         folder = self.store.folder
         try:
             content = read_result(folder) if folder is not None and self.door.n_calls else None
@@ -191,7 +191,7 @@ class Analysis:
     def _setup(self) -> dict[str, Any]:
         limit, settings = self.problem._limit, self.settings
         space, method = limit.space, settings.method
-        pairs = [] if space.correlation is None else np.argwhere(np.triu(space.correlation, 1))
+        pairs: Any = [] if space.correlation is None else np.argwhere(np.triu(space.correlation, 1))
         options = {field.name: getattr(method, field.name) for field in fields(method)}
         packages = [
             "aklearn",

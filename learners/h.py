@@ -1,6 +1,7 @@
 """H: the size of the entropy integral of the prediction over threshold ± 2σ. It depends on the units of g.
 
-Lv, Lu and Wang, "A new learning function for Kriging and its applications to solve reliability problems in engineering".
+Lv, Lu and Wang, "A new learning function for Kriging and its applications to solve reliability
+problems in engineering".
 The closed form below is derived from that integral.
 """
 

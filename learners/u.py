@@ -1,6 +1,7 @@
 """U, negated: the candidate most likely to lie on the wrong side.
 
-Echard, Gayton and Lemaire, "AK-MCS: an active learning reliability method combining Kriging and Monte Carlo simulation".
+Echard, Gayton and Lemaire, "AK-MCS: an active learning reliability method combining Kriging and
+Monte Carlo simulation".
 """
 
 import numpy as np

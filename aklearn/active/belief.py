@@ -17,8 +17,6 @@ from aklearn.kriging.selection import Kriging, Selector
 from aklearn.kriging.surrogate import Surrogate
 from aklearn.threads import single_threaded
 
-_SAFETY = 1.2  # on σ: fitted hyperparameters are taken as known, and are not
-
 Ensemble = list[tuple[float, Surrogate]]
 """Rival surrogates of one component with their weights, best first."""
 
@@ -102,4 +100,6 @@ def _inflation(data: Data, component: int) -> float:
         if note.get("why") in ("learn", "hunt") and note.get("expected"):
             error = min(abs(standardised_error(g, note["expected"][component])), 6.0)
             total, count = 0.85 * total + error**2, 0.85 * count + 1
-    return _SAFETY * max(math.sqrt(total / count), 1.0)
+    # Fitted hyperparameters are taken as known, which is the less true the fewer calls there are per variable.
+    safety = 1.1 + 0.7 * min(data.u.shape[1] / len(data), 1.0)
+    return safety * max(math.sqrt(total / count), 1.0)

@@ -26,7 +26,7 @@ def count_of(data: Data, why: str) -> int:
 def challenges_due(data: Data) -> int:
     """How many are still owed. A limit state that took long to learn owes more, and so does each bad surprise."""
     d = data.u.shape[1]
-    base, surprises = 2 if d == 1 else min(4 + d // 5, 10), 0
+    base, surprises = 2 * d if d < 3 else min(4 + d // 2, 10), 0
     for note, values in zip(data.notes, data.values.tolist(), strict=True):
         if note.get("why") == "challenge":
             bands = zip(values, note["expected"], strict=False)

@@ -39,7 +39,11 @@ class Survey:
                 return view
         self._search(belief, hints)
         self._adapt(belief, _SAMPLES)
-        return self._adapt(belief, _SAMPLES)
+        for _ in range(1 + belief.dimension // 12):  # the density takes longer to settle in many dimensions
+            view = self._adapt(belief, _SAMPLES)
+            if view.sampling_cov < 0.15 or not view.mean_pf > 0:
+                break
+        return view
 
     @single_threaded
     def fine_view(self, belief: Belief, hints: Array, cov: float) -> View:
@@ -59,7 +63,8 @@ class Survey:
             return find_regions(margin, belief.dimension, self._rng, hints / self._spread)
 
         points = np.vstack([regions(_SIGMAS), regions(0.0)])
-        self._mixture = Mixture.fit(points, np.ones(len(points)), self._rng) if len(points) else None
+        found = Mixture.fit(points, np.ones(len(points)), self._rng) if len(points) else None
+        self._mixture = found.beside(self._mixture) if found and self._mixture else found
         self._age = 0
 
     def _sample(self, belief: Belief, n: int, detail: int = 1) -> View:

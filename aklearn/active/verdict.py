@@ -21,6 +21,7 @@ from aklearn.inputs.system import System
 
 _UNFINISHED = 2.0  # on σ, when learning was cut off
 _UNCHALLENGED = 0.85  # on β at the upper end, when nobody has looked for other failure regions
+_UNSEEN = 0.55  # likewise, when no call has reached failure
 
 
 def from_view(view: View, checked_to: float = 0.0) -> Estimate:
@@ -46,11 +47,14 @@ def unfinished(belief: Belief, data: Data, rng: np.random.Generator, cov: float)
     estimate = from_view(Survey(rng).fine_view(belief, data.u, cov))
     known, d = int(data.ok.sum()), belief.dimension
     if known < usual_start(d) and data.ok.all():
-        warning = f"{known} calls are too few to say anything for {d} variables; the usual start alone takes {usual_start(d)}."
+        warning = f"{known} calls are too few to say anything: the usual start alone takes {usual_start(d)}."
         return replace(estimate, interval=(0.0, 1.0)).ended(None, warning)
-    cautious = Survey(rng).fine_view(belief.inflated(_UNFINISHED), data.u, 2 * cov)
+    cautious = Survey(rng).fine_view(belief.inflated(_UNFINISHED * (1.5 if known < 2 * usual_start(d) else 1)), data.u, 2 * cov)
     low, high = hull(estimate.interval or (0, 1), cautious.interval())
-    if challenges_due(data) > 1:
+    if data.ok.all() and np.all(belief.system.margin(data.values.T) > 0):
+        low, high = 0.0, max(high, float(ndtr(-_UNSEEN * beta_of(high))))
+        estimate = estimate.ended(None, "No call has failed yet, so Pf rests on extrapolation.")
+    elif challenges_due(data) > 1:
         high = max(high, float(ndtr(-_UNCHALLENGED * beta_of(high))))
         estimate = estimate.ended(
             None, "No search for other failure regions was completed; the upper end allows for some."

@@ -91,8 +91,8 @@ class View:
     def surrogate_interval(self) -> Interval:
         return self._quantiles[0], self._quantiles[2]
 
-    def interval(self, sampling_cov: float | None = None) -> Interval:
-        cov = self.sampling_cov if sampling_cov is None else sampling_cov
+    def interval(self) -> Interval:
+        cov = self.sampling_cov * max(self.sampling_cov / 0.2, 1.0)  # a large CoV is itself an underestimate
         return combined(self.pf, self.surrogate_interval, lognormal_interval(self.pf, cov))
 
     @cached_property
@@ -105,7 +105,7 @@ class View:
         if middle > 0 and any(s.noise > 1e-3 for ensemble in self.belief.components for _, s in ensemble):
             # The size of the model's scatter is uncertain, and so is what it adds.
             quiet = self.weights @ self.belief.system.probability(self.prediction.chances(self.threshold, noisy=False))
-            doubt = 0.25 * abs(math.log(max(quiet, 1e-300) / self.mean_pf))
+            doubt = 0.4 * abs(math.log(max(float(quiet), 1e-300) / self.mean_pf))
             low, high = combined(middle, (low, high), lognormal_interval(middle, doubt))
         return min(low, 1.0), min(middle, 1.0), min(high, 1.0)
 

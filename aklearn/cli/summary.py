@@ -22,7 +22,7 @@ def summary(result: Result) -> str:
     if why and why.components:
         rows.append(("Limit states", _largest(why.components)))
     for number, mode in enumerate(why.modes[:4] if why else (), 1):
-        names = sorted(mode.point, key=lambda name: -round(importance[name], 1))[:4]
+        names = sorted(mode.point, key=lambda name: -why.importance[name] if why else 0)[:4]
         point = ", ".join(f"{name} = {mode.point[name]:.4g}" for name in names) + ", ..." * (len(mode.point) > 4)
         rows.append((f"Failure mode {number}", f"{mode.share:.0%} of Pf, most likely at {point}"))
     parts = [result.setup["problem"], str(result), "\n".join(f"{label:<24}{text}" for label, text in rows)]

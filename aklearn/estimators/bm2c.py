@@ -96,7 +96,7 @@ def bm2c(
         # Sampling the reference costs no model calls, so its chains are run until they are nearly independent.
         known = _sample(domain.margin, np.tile(point.u + 0.05 * point.alpha, (min(n, 200), 1)), n, Walker(rng), 400, 25)
         failing = own(known.u) <= 0
-        overlap = np.zeros(1)
+        overlap: Array = np.zeros(1)
         if failing.sum() >= 5:
             starts = known.u[rng.permutation(np.flatnonzero(failing))[: max(n // 50, 4)]]
             unknown = _sample(own, starts, n, Walker(rng), 15, 1)

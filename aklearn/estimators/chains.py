@@ -103,7 +103,7 @@ class Product:
 
     @property
     def cov(self) -> float:
-        return math.sqrt(max(self.by_level, self.by_root @ self.by_root))
+        return math.sqrt(max(self.by_level, float(self.by_root @ self.by_root)))
 
     @property
     def interval(self) -> Interval:

@@ -54,7 +54,7 @@ def local_search(g: Function, u: Array, known: list[DesignPoint]) -> DesignPoint
         gradient = (ahead - behind) / (2 * _STEP)
         slope = np.linalg.norm(gradient)
         normal, gap = gradient / slope, value / slope
-        error = max(abs(gap), np.linalg.norm(u - (u @ normal) * normal) / max(np.linalg.norm(u), 1))
+        error = max(abs(gap), np.linalg.norm(u - (u @ normal) * normal) / max(float(np.linalg.norm(u)), 1))
         found = DesignPoint(u - gap * normal, gradient, float(np.sum(ahead + behind - 2 * value)) / _STEP**2)
         if error < 2e-3:
             return found

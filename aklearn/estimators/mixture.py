@@ -28,22 +28,30 @@ class Mixture:
     @classmethod
     def fit(cls, u: Array, weights: Array, rng: np.random.Generator) -> Mixture:
         """Cluster weighted points, and give each cluster its mean and a covariance shrunk towards a sphere."""
-        u, weights = u[weights > 0], weights[weights > 0] / weights.sum()
         d = u.shape[1]
-        drawn = u[resample(weights, 500, rng)]
-        count = min(int(np.clip(effective_size(weights) / (2 * d), 4, 12)), len(np.unique(drawn[:, 0])))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # an empty cluster is simply dropped
-            labels = vq.vq(u, vq.kmeans2(drawn, count, iter=6, minit="++", rng=rng, check_finite=False)[0])[0]
+        u, weights = u[weights > 0], _tempered(weights[weights > 0], 3 * d)
+        size, mean = effective_size(weights), weights @ u
+        variances, axes = np.linalg.eigh((u - mean).T * weights @ (u - mean))
+        if d > 6:
+            # Separate regions show as directions of large variance. Clustering along the others only adds noise.
+            axes = axes[:, variances > 1.3 * (1 + np.sqrt(d / size)) ** 2][:, -6:]
+        along = (u - mean) @ axes
+        labels = _clusters(along, weights, int(np.clip(size / 20, 4, min(12, 4 * axes.shape[1] + 4, 4 + 200 // d))), rng)
         shares, centres, factors = [], [], []
         for label in np.unique(labels):
-            points, w = u[labels == label], weights[labels == label]
-            size, centre = effective_size(w), w @ points / w.sum()
-            scatter = (points - centre).T * (w / w.sum()) @ (points - centre)
-            shares.append(w.sum())
-            centres.append(centre)
-            factors.append(_cleaned_root(scatter, size))
+            rows = labels == label
+            w = weights[rows] / weights[rows].sum()
+            own, trust = w @ u[rows], effective_size(w) / (effective_size(w) + 2 * d)
+            shares.append(weights[rows].sum())
+            centres.append(trust * own + (1 - trust) * (mean + axes @ (w @ along[rows])))
+            factors.append(_cleaned_root((u[rows] - own).T * w @ (u[rows] - own), effective_size(w)))
         return cls(0.9 * np.array(shares) + 0.1 / len(shares), np.array(centres), np.array(factors))
+
+    def beside(self, other: Mixture) -> Mixture:
+        """Half of each. Both must be fitted ones."""
+        assert self.factors is not None and other.factors is not None
+        factors = np.concatenate([self.factors, other.factors])
+        return Mixture(np.append(self.shares, other.shares) / 2, np.vstack([self.centres, other.centres]), factors)
 
     def draw(self, n: int, rng: np.random.Generator, sampler: str = "random") -> tuple[Array, Array]:
         """Points ``(n, d)`` and their weights: the standard normal density over the mixture's."""
@@ -67,6 +75,23 @@ class Mixture:
             logs = np.vstack([shaped, logs])
         top = logs.max(axis=0)
         return top + np.log(parts @ np.exp(np.maximum(logs - top, -300)))
+
+
+def _tempered(weights: Array, size: float) -> Array:
+    """Normalised, and evened out until the effective size suffices: a fit to a few heavy points only gets worse."""
+    while effective_size(weights) < min(size, 0.5 * len(weights)):
+        weights = weights**0.8
+    return weights / weights.sum()
+
+
+def _clusters(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
+    if not points.shape[1]:
+        return np.zeros(len(points), int)
+    drawn = points[resample(weights, 500, rng)]
+    count = min(count, len(np.unique(drawn[:, 0])))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an empty cluster is simply dropped
+        return vq.vq(points, vq.kmeans2(drawn, count, iter=6, minit="++", rng=rng, check_finite=False)[0])[0]
 
 
 def _cleaned_root(scatter: Array, size: float) -> Array:

@@ -1,4 +1,7 @@
-"""Subset simulation. Au and Beck, "Estimation of small failure probabilities in high dimensions by subset simulation"."""
+"""Subset simulation.
+
+Au and Beck, "Estimation of small failure probabilities in high dimensions by subset simulation".
+"""
 
 from __future__ import annotations
 

@@ -38,7 +38,7 @@ class Wanted(Exception):
 
 @dataclass(frozen=True)
 class Data:
-    """The usable calls, in order: ``u (n, d)``, margins ``values (n, k)`` that are NaN where a call failed, and notes."""
+    """The usable calls, in order: ``u (n, d)``, margins ``values (n, k)``, NaN for a failed call, and notes."""
 
     u: Array
     values: Array
@@ -50,7 +50,7 @@ class Data:
 
     @property
     def ok(self) -> Array:
-        return np.isfinite(self.values).all(axis=1)
+        return np.isfinite(self.values.sum(axis=1))
 
     def take(self, keep: Array) -> Data:
         index = np.arange(len(self))[keep]
@@ -111,7 +111,8 @@ class Door:
     def evaluate(self, u: Array, notes: Sequence[Note] = ()) -> Array:
         """The margins ``(n, k)`` at points of standard normal space; NaN where the call failed."""
         x = self.space.to_physical(np.asarray(u, dtype=float))
-        return self._values(x, self._run(x, [{"for": self._digest, **note} for note in notes]))
+        stamped = [{"for": self._digest, "order": order, **note} for order, note in enumerate(notes, self.n_calls)]
+        return self._values(x, self._run(x, stamped))
 
     def margin(self, x: Array, policy: str) -> Array:
         """The system's margin at physical points. A failed call gives minus or plus infinity, by ``policy``."""
@@ -129,7 +130,9 @@ class Door:
         rows = rows[np.all(np.abs(self._u[rows]) < 40, axis=1)]  # calls made under other distributions may lie outside
         notes = [self.calls.notes.get(row, {}) for row in rows.tolist()]
         notes = [note if note.get("for") == self._digest else {} for note in notes]
-        return Data(self._u[rows], self._values(self.calls.x[rows], rows), notes, rows)
+        # In the order proposed, so that the result does not depend on which worker was quickest.
+        order = np.argsort([note.get("order", row) for note, row in zip(notes, rows, strict=True)], kind="stable")
+        return Data(self._u[rows], self._values(self.calls.x[rows], rows), notes, rows).take(order)
 
     def n_failed(self) -> int:
         """The points that have no answer, retries and all."""

@@ -79,7 +79,7 @@ class Store:
             self._asks += 1
             self.asked[record["id"]] = x[0], record.get("note")
             return
-        outputs = {name: math.nan if value is None else value for name, value in record["outputs"].items()}
+        outputs: Record = {name: math.nan if value is None else value for name, value in record["outputs"].items()}
         self.calls.add(x, Outcome(outputs, record.get("error"), record.get("lost", False)), [record.get("note")])
         self.asked.pop(record.get("answers", -1), None)
         if "folder" in record:
@@ -95,7 +95,7 @@ class Store:
         self._write([])
 
     def add(self, x: Array, outcome: Outcome, notes: Sequence[Note | None] = (), answers: Sequence[int] = ()) -> Array:
-        """Record a block of finished calls and return their rows. ``answers`` gives the ask that each settles, or -1."""
+        """Record finished calls and return their rows. ``answers`` gives the ask that each settles, or -1."""
         folder = Path(outcome.folder) if outcome.folder else None
         if self._journal is not None:
             shared = {"error": outcome.error, "lost": outcome.lost or outcome.invalid, "folder": folder and folder.name}

@@ -27,9 +27,10 @@ def diagnose(surrogate: Surrogate, name: str) -> tuple[dict[str, Any], list[str]
         )
     if unexplained > 0.25:
         warnings.append(f"Away from the calls made, {name} is hard to predict. A failure region could hide there.")
-    if surrogate.noise > 0.01:
+    scatter = max(surrogate.noise, float(np.median(np.abs(observed - mean))) * (len(mean) >= 40))
+    if scatter > 0.05:
         warnings.append(
-            f"{name} scatters by about {surrogate.noise:.0%} of its spread: noise, or detail too fine to learn."
+            f"{name} scatters by about {scatter:.0%} of its spread: noise, or detail too fine to learn."
         )
     content = {
         "surrogate": surrogate.describe(),

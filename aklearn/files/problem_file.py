@@ -28,6 +28,8 @@ from aklearn.problem import Problem, Reference
 from aklearn.text import MEGABYTE, decode, read_bytes
 
 MAX_FILE = 16 * MEGABYTE
+# TOML wants quotes around a key with an accent, which nobody expects.
+_ACCENTED_KEY = re.compile(r"^([ \t]*)((?=\w*[^\x00-\x7f])\w+)(?=[ \t]*=)", re.MULTILINE)
 _FAMILIES = ("Normal", "Lognormal", "Gumbel", "Weibull", "Gamma", "Exponential", "Uniform")
 _SPELLINGS = {
     **{family.lower(): family for family in _FAMILIES},
@@ -63,7 +65,7 @@ def load(name_or_path: str | os.PathLike[str]) -> Problem:
     text = decode(read_bytes(path, "problem file", MAX_FILE))
     with _within(str(path)):
         try:
-            spec = validate(tomllib.loads(text))
+            spec = validate(tomllib.loads(_ACCENTED_KEY.sub(r'\1"\2"', text)))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"This is not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
         except ValueError as error:
@@ -79,7 +81,9 @@ def load(name_or_path: str | os.PathLike[str]) -> Problem:
         parameters = {name: np.array(v) if isinstance(v, list) else _whole(v) for name, v in spec.parameters.items()}
         limit = LimitState(space, _formulas(spec), spec.system, parameters)
         _attach_model(limit, spec.model or ModelSpec(), path.absolute().parent)
-    return Problem._of(limit, spec.name or path.stem, spec.reference and Reference(**spec.reference.model_dump()))
+    return Problem._of(
+        limit, spec.name or path.stem, Reference(**spec.reference.model_dump()) if spec.reference else None
+    )
 
 
 @contextmanager

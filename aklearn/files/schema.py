@@ -34,13 +34,13 @@ class VariableSpec(_Table):
     lower: Number | None = None
     upper: Number | None = None
     args: dict[str, Number] | None = None
-    count: int | None = Field(None, ge=1, le=MAX_VARIABLES)
+    count: int | None = Field(default=None, ge=1, le=MAX_VARIABLES)
 
 
 class OutputSpec(_Table):
     file: str | None = None
     regex: str | None = None
-    json_path: str | None = Field(None, alias="json")
+    json_path: str | None = Field(default=None, alias="json")
     column: str | int | None = None
     row: int = -1
 
@@ -48,16 +48,16 @@ class OutputSpec(_Table):
 class ModelSpec(_Table):
     python: str | None = None
     vectorized: bool = False
-    command: list[str] | None = Field(None, min_length=1)
+    command: list[str] | None = Field(default=None, min_length=1)
     templates: list[str] = []
     files: list[str] = []
-    timeout: Number | None = Field(None, gt=0, lt=1e9)
+    timeout: Number | None = Field(default=None, gt=0, lt=1e9)
     outputs: dict[str, OutputSpec] = {}
 
 
 class ReferenceSpec(_Table):
     pf: Number = Field(ge=0, le=1)
-    cov: Number = Field(0.0, ge=0)
+    cov: Number = Field(default=0.0, ge=0)
     method: str = ""
     source: str = ""
     status: str = ""

@@ -58,7 +58,8 @@ def read_table(path: Path, variables: Sequence[str], results: Sequence[Sequence[
 
 
 def _read(path: Path, variables: Sequence[str], results: Sequence[Sequence[str]]) -> Table:
-    best, hits = (0, 0, [*variables, *results[0]]), []
+    best = 0, 0, [*variables, *results[0]]
+    hits: list[tuple[Grid, int, dict[str, list[int]]]] = []
     for grid in readings(path):
         if hits and grid.delimiter:
             break

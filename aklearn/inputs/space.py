@@ -86,7 +86,7 @@ class InputSpace:
         return out
 
     def importance(self, gradients: Array) -> Array:
-        """Squared direction cosines of gradients in u, taken in z so that they do not depend on the variables' order."""
+        """Squared direction cosines of gradients in u, taken in z so that the variables' order does not matter."""
         if self.factor is not None:
             gradients = linalg.solve_triangular(self.factor, gradients.T, lower=True, trans="T").T
         return unit_vectors(gradients) ** 2

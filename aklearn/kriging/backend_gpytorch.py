@@ -58,11 +58,15 @@ def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:
         # Without fast computations GPyTorch factorises at every size, where it would iterate above 800 points.
         with torch.enable_grad(), gpytorch.settings.fast_computations(False, False, False):
             parameters = torch.tensor(theta, dtype=torch.float64, requires_grad=True)
+            matrix = covariance(parameters)
             try:
-                normal = gpytorch.distributions.MultivariateNormal(zeros, covariance(parameters), validate_args=False)
+                normal = gpytorch.distributions.MultivariateNormal(zeros, matrix.detach(), validate_args=False)
             except torch.linalg.LinAlgError:
                 return -np.inf, np.zeros_like(theta)
-            value = normal.log_prob(outputs)
-            return value.item(), torch.autograd.grad(value, parameters)[0].numpy()
+            # The derivative by the matrix is known, and is much cheaper than going back through the factorisation.
+            inverse = torch.cholesky_inverse(normal.scale_tril)
+            alpha = torch.cholesky_solve(outputs[:, None], normal.scale_tril)
+            (gradient,) = torch.autograd.grad(matrix, parameters, 0.5 * (alpha @ alpha.T - inverse))
+            return normal.log_prob(outputs).item(), gradient.numpy()
 
     return evaluate

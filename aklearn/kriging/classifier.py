@@ -32,7 +32,11 @@ def classify(features: Features, u: Array, positive: Array, scale: float = 1.0) 
         theta[LENGTHS] += shift
         fits.append((*_propagate(_KERNEL.covariance(x, x, theta), signs), theta))
     _, means, variances, theta = max(fits, key=lambda fit: fit[0])
-    return Surrogate(Posterior(_KERNEL, theta, x, means, variances), features, "normal", None, scale=scale)
+    posterior = Posterior(_KERNEL, theta, x, means, variances)
+    # Signs say nothing of the latent function's size, and a Gaussian turns that doubt into doubt about every
+    # sign. Pinning the value at the surest point takes it away.
+    mean, std = posterior.predict(x)
+    return Surrogate(posterior.believing(x[[np.argmax(np.abs(mean) / std)]]), features, "normal", None, scale=scale)
 
 
 def _propagate(prior: Array, signs: Array) -> tuple[float, Array, Array]:

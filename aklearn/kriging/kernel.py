@@ -43,8 +43,8 @@ def log_prior(theta: Array) -> tuple[float, Array]:
     """Value and gradient. The length scales are shrunk towards their own mean, so that few points fit many."""
     lengths = theta[LENGTHS]
     amplitudes = (theta[:4] - _PRIOR_MEAN) / _PRIOR_STD
-    common = lengths.mean() - math.log(central_length(len(lengths)))
-    own = (lengths - lengths.mean()) / _LENGTH_SPREAD
+    mean = lengths.sum() / len(lengths)
+    common, own = mean - math.log(central_length(len(lengths))), (lengths - mean) / _LENGTH_SPREAD
     value = -0.5 * (amplitudes @ amplitudes + common**2 + own @ own)
     return float(value), -np.concatenate([amplitudes / _PRIOR_STD, common / len(lengths) + own / _LENGTH_SPREAD])
 

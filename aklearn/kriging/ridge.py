@@ -123,7 +123,7 @@ def fit_directions(kernel: RidgeKernel, theta: Array, x: Array, y: Array, steps:
         return value, -gradient / math.sqrt(n)
 
     bounds = np.vstack([theta_bounds(d)[:4], np.tile([-300.0, 300.0], (kernel.directions.size, 1))])
-    options = {"maxfun": steps, "maxls": 8, "maxcor": 20, "ftol": 1e-6}
+    options = {"maxfun": steps, "maxls": 8, "maxcor": 20, "ftol": 2e-5}
     optimize.minimize(loss, best[1], jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     _, vector, alpha = best
     directions = unit * vector[4:].reshape(d, -1)

@@ -98,7 +98,7 @@ class Selector:
             self._search(rounds=2, breadth=99)
         elif thorough:
             self._search(rounds=1, breadth=5)
-        elif abs(n - self._fitted_at) >= 0.04 * n:
+        elif abs(n - self._fitted_at) >= 0.07 * n:
             self._search(rounds=1, breadth=2)
         weights = np.exp([(c.evidence - self._pool[0].evidence) / _TEMPERATURE for c in self._pool[:_MEMBERS]])
         weights = weights[weights > 0.1]
@@ -124,7 +124,7 @@ class Selector:
                 known = [candidate for candidate in self._pool if candidate.kind == variation.kind]
                 start = self._ranked([self._score(variation), *known])[0]
                 self._pool = self._ranked([self._improve(start, 12), *self._pool])
-            for start in self._ridges(3 if breadth > 2 else 1):
+            for start in self._ridges(2 if breadth > 2 else 1):
                 self._pool = self._ranked([self._improve(start, 15), *self._pool])
 
     def _ridges(self, count: int) -> list[_Candidate]:
@@ -142,7 +142,7 @@ class Selector:
             theta[:4] = -3, -6, 0, -5  # noise to begin with keeps the directions from locking onto chance fits
             kernel = RidgeKernel("matern52", self.options.trend, rank=rank, directions=directions[:, :rank])
             starts.append(replace(plain, kernel=kernel, theta=theta))
-        return starts + [ridge] * (ridge is not None and ridge is not self._pool[0])
+        return starts if ridge is None or ridge is self._pool[0] else [*starts, ridge]
 
     def _variations(self, leader: _Candidate) -> list[_Candidate]:
         """The candidates that differ from ``leader`` in one choice."""

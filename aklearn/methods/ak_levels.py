@@ -109,7 +109,8 @@ class _ByLevels(ActiveMethod):
 
 
 def _level_details(view: View, history: list[Step], calls: int) -> dict[str, Any]:
-    thresholds = np.linspace(*np.quantile(view.prediction.values(), [0.001, 0.8]), 25)
+    lowest, highest = np.quantile(view.prediction.values(), [0.001, 0.8])
+    thresholds = np.linspace(lowest, highest, 25)
     curve = dict(zip(("probability", "low", "high"), banded_curve(view.prediction.chance, thresholds), strict=True))
     threshold_history = [(step.n_calls, step.threshold) for step in history]
     return {"n_calls": calls, "threshold_history": threshold_history, "curve": {"threshold": thresholds, **curve}}

@@ -20,6 +20,7 @@ from aklearn.methods.base import Run
 from aklearn.methods.sampling import FOLLOWS_SLOPE
 
 KRIGING_REACH = 200  # variables
+_AIM = 0.8  # of tol: a run stops when its interval happens to be narrow, so it aims lower than it reports
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,7 @@ class Auto(ActiveMethod):
             "pf",
             look=lambda belief, data, hard: survey.view(belief, data.u, search=hard),
             stop=as_rule(self.stop),
-            tol=0.93 * run.tol,
+            tol=_AIM * run.tol,
             challenge=True,
         )
         while True:

@@ -69,8 +69,8 @@ class SESC(Method):
         if self.scaling == "shift":
             gamma = abs(float(np.nan_to_num(run.g(np.zeros((1, run.dimension)))[0], posinf=1, neginf=1)))
             return lambda u, scale: run.g(u) - gamma * (1 - scale)
-        parts = (_formula_of(run, text or "") for text in (self.resistance, self.load))
-        return _checked(partial(_RESISTANCE_AND_LOAD[self.scaling], *parts), run)
+        resistance, load = (_formula_of(run, text or "") for text in (self.resistance, self.load))
+        return _checked(partial(_RESISTANCE_AND_LOAD[self.scaling], resistance, load), run)
 
 
 def _formula_of(run: Run, text: str) -> Function:

@@ -131,7 +131,7 @@ def _labelled(things: Any, name: Any) -> dict[str, Any]:
 
 
 def _variants(methods: Any, learners: Any) -> dict[str, Method]:
-    variants = {}
+    variants: dict[str, Method] = {}
     for label, given in _labelled(methods, lambda method: as_method(method).name).items():
         method = as_method(given)
         if learners is not None and isinstance(method, ActiveMethod):

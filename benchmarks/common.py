@@ -1,0 +1,63 @@
+"""What the benchmarks share."""
+
+from __future__ import annotations
+
+import argparse
+import resource
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import loky
+import numpy as np
+
+from aklearn.studies.outcome import aligned, summarise
+
+# The problems on which the default method's targets are set.
+CORE = """four-branch four-branch-6 four-branch-rare oscillator oscillator-rare rastrigin lognormal-sum-40
+lognormal-sum-100 metaball metaball-1 parabola parabola-two-points rod-6 cantilever-6 crack-6 roof-truss-6
+i-beam-6 clutch-5 crane-h cantilever-tube truss-23 frame-110 exponential-sum-5""".split()  # noqa: SIM905
+
+
+def parser(description: str | None, seeds: int) -> argparse.ArgumentParser:
+    made = argparse.ArgumentParser(description=description)
+    made.add_argument("--seeds", type=int, default=seeds)
+    made.add_argument("--workers", type=int, default=2)
+    made.add_argument("--out", dest="store", help="a folder to resume from; delete it when the code changes")
+    return made
+
+
+def study_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("seeds", "workers", "store")}
+
+
+def show(header: str, rows: Iterable[Iterable[Any]], text_columns: int = 1) -> None:
+    print(aligned([header.split("|"), *([str(cell) for cell in row] for row in rows)], text_columns), "\n", flush=True)
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def ratios(runs: list[dict[str, Any]]) -> np.ndarray:
+    return np.array([run["pf"] / run["reference"] for run in runs])
+
+
+def totals(runs: list[dict[str, Any]]) -> str:
+    whole = summarise(runs)
+    coverage = "none" if whole["coverage"] is None else f"{whole['coverage']:.1%}"
+    return (
+        f"{len(runs)} runs: within 10 % {np.mean(np.abs(ratios(runs) - 1) <= 0.1):.1%}, coverage {coverage}, "
+        f"converged {whole['converged']:.1%}, converged and off by over 20 % {whole['wrong_converged']:.1%}"
+    )
+
+
+def _with_peak(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    value = task(*arguments)
+    return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def isolated(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """Run in a fresh process. Returns the value and that process's peak memory in MB."""
+    with loky.ProcessPoolExecutor(1) as executor:
+        return executor.submit(_with_peak, task, *arguments).result()

@@ -1,0 +1,24 @@
+"""How often each method's interval holds the reference, with default settings."""
+
+from __future__ import annotations
+
+import aklearn as ak
+from aklearn.methods import METHODS
+from aklearn.methods.active import ActiveMethod
+from benchmarks.common import parser, study_options
+
+PROBLEMS = ["four-branch", "parabola-two-points", "metaball", "oscillator", "cantilever-tube", "crack-4"]
+
+
+def main() -> None:
+    options = parser(__doc__, seeds=30)
+    options.add_argument("--methods", nargs="+", default=list(METHODS))
+    arguments, runs = options.parse_args(), []
+    for name in arguments.methods:
+        seeds = max(arguments.seeds // 10, 1) if issubclass(METHODS[name], ActiveMethod) else arguments.seeds
+        runs += ak.study(PROBLEMS, name, **dict(study_options(arguments), seeds=seeds)).runs
+    print(ak.Study(runs), ak.Study([run | {"problem": "all six"} for run in runs]), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+import contextlib
+import io
+import json
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import psutil
+
+import aklearn as ak
+from aklearn.cli import main
+from aklearn.methods import METHODS
+from aklearn.methods.active import ActiveMethod
+
+ROOT = Path(__file__).parent.parent
+NORMAL = ak.Normal(0, 1)
+ACTIVE = [name for name, method in METHODS.items() if issubclass(method, ActiveMethod)]
+WITHOUT_TORCH = ["--set", "surrogate.backend=sklearn"]  # spares a child process the import
+
+
+def standard(g, d=1):
+    """A problem whose g takes a column per standard normal variable."""
+    return ak.Problem(lambda x: g(*x.T), [NORMAL] * d, vectorized=True)
+
+
+def quick(name, **options):
+    """A method with sample sizes that suit a test."""
+    small = {"ak-mcs": {"population": 20_000, "max_population": 200_000, "cov": 0.1}, "rasa": {"n": 2000, "cov": 0.2}}
+    method = METHODS[name](**(small | {"ak-ss": small["rasa"]}).get(name, {}) | options)
+    return replace(method, surrogate=replace(method.surrogate, backend="sklearn")) if name in ACTIVE else method
+
+
+def holds(result, pf, widen=1.5):
+    """Whether the interval holds ``pf``. Widened by 1.5 it spans three standard errors, so a pass is no luck."""
+    low, high = result.interval
+    if result.pf > 0:
+        low, high = (result.pf * (end / result.pf) ** widen for end in (low, high))
+    return low <= pf <= high
+
+
+class Counted:
+    """A model of one array that logs its calls."""
+
+    def __init__(self, g):
+        self.g, self.points = g, []
+
+    def __call__(self, x):
+        self.points += [tuple(row) for row in np.atleast_2d(x)]
+        return self.g(*x.T)
+
+
+@dataclass
+class Ran:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def cli(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch("sys.argv", ["aklearn", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as end:
+            return Ran(end.code or 0, out.getvalue(), err.getvalue())
+    raise AssertionError("the command line always exits")
+
+
+def spawn(*arguments):
+    command = [sys.executable, "-m", "aklearn", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(condition, seconds=90):
+    end = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < end, "the awaited event never came"
+        time.sleep(0.01)
+    return value
+
+
+def lines(path):
+    return path.read_text().splitlines() if path.exists() else []
+
+
+def write(path, text):
+    Path(path).write_text(text, encoding="utf-8")
+    return Path(path)
+
+
+def solver_problem(folder, body, model="", variables=("x", "y")):
+    """A command model whose script runs ``body`` with the variables set, and prints g. It logs to ``log``."""
+    values = ", ".join("{{" + name + "}}" for name in variables)
+    head = f"import os, sys, time\nlog = {str(folder / 'log')!r}\n{', '.join(variables)} = {values}\n"
+    write(folder / "solver.py", head + body)
+    declared = "".join(f'{name} = {{ dist = "normal", mean = 0, std = 1 }}\n' for name in variables)
+    command = json.dumps([sys.executable, "-S", "solver.py"])
+    return write(
+        folder / "p.toml", f'[variables]\n{declared}[model]\ncommand = {command}\ntemplates = ["solver.py"]\n{model}'
+    )
+
+
+def alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

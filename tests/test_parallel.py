@@ -1,0 +1,116 @@
+import json
+import os
+import subprocess
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+from scipy import stats
+
+import aklearn as ak
+from tests.support import NORMAL, cli, holds, lines, quick, solver_problem, wait_for, write
+
+PF = stats.norm.sf(3)
+
+
+def logging_problem(log):
+    def model(x, y):
+        with log.open("a") as file:
+            print(os.getpid(), file=file)
+        return 3 - x
+
+    return ak.Problem(model, {"x": NORMAL, "y": NORMAL})
+
+
+def test_local_workers_run_a_closure_and_give_the_serial_result(here):
+    problem = logging_problem(here / "log")
+    result = ak.estimate(problem, quick("auto"), workers=3)
+    assert result.n_calls == len(lines(here / "log")) and str(os.getpid()) not in lines(here / "log")
+    assert holds(result, PF) and result.pf == ak.estimate(problem, quick("auto"), batch=3).pf
+
+
+def test_the_batch_follows_the_executor():
+    together = threading.Barrier(4, timeout=60)  # breaks unless four calls are under way at once
+    with ThreadPoolExecutor(4) as executor:
+        result = ak.estimate(ak.Problem(lambda x: 3 - x + 0 * together.wait(), {"x": NORMAL}), executor=executor)
+    assert result.converged and result.n_calls % 4 == 0
+
+
+def test_a_process_pool_takes_a_lambda():
+    with ProcessPoolExecutor(2, get_context("spawn")) as executor:
+        result = ak.estimate(ak.Problem(lambda x: 3 - x, {"x": NORMAL}), "form", executor=executor)
+    assert result.beta == pytest.approx(3)
+
+
+def test_a_model_that_kills_its_local_worker_once_is_run_again(here):
+    marker = here / "crashed"
+
+    def model(x):
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return 3 - x
+
+    result = ak.estimate(ak.Problem(model, {"x": NORMAL}), quick("auto"), workers=2)
+    assert result.converged and holds(result, PF) and marker.exists()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two workers on loopback, in folders of their own."""
+    distributed = pytest.importorskip("distributed")
+    file, processes = tmp_path / "scheduler.json", []
+
+    def start(*arguments):
+        folder = tmp_path / f"node{len(processes)}"
+        folder.mkdir()
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(
+            subprocess.Popen(command, cwd=folder, env=os.environ | {"TMPDIR": str(folder)}, stderr=subprocess.DEVNULL)
+        )
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", str(file))
+        wait_for(lambda: file.exists() and file.read_text().strip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        for _ in range(2):
+            start("worker", address, "--nthreads", "1", "--no-nanny")
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield address, client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_gets_templates_and_model_files_without_a_shared_disk(here, cluster):
+    address, client, workers = cluster
+    path = solver_problem(here, "open(log, 'a').write(os.getcwd() + '\\n')\nprint(3 - x)")
+    result = cli("run", path, "--scheduler", address, "--json").json
+    assert result["converged"] and result["n_calls"] == len(lines(here / "log"))
+    assert {line.split("/")[-2] for line in lines(here / "log")} == {"node1", "node2"}
+
+    write("m.py", "import os\ndef g(x):\n    return {'g': 3 - x, 'pid': os.getpid()}")
+    problem = ak.load(write("q.toml", '[variables]\nx = {dist="normal", mean=0, std=1}\n[model]\npython = "m.py:g"'))
+    (here / "m.py").unlink()
+    assert set(ak.estimate(problem, executor=client).calls["pid"]) == {worker.pid for worker in workers}
+
+
+def test_a_dask_worker_killed_in_mid_call_stays_within_the_budget(here, cluster):
+    log, marker = here / "log", here / "killed"
+
+    def model(x):
+        with log.open("a") as file:
+            print(x, file=file)
+        if x == 0 and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), 9)
+        return 3 - x
+
+    result = ak.estimate(ak.Problem(model, {"x": NORMAL}), executor=cluster[1], budget=30)
+    assert result.converged and holds(result, PF) and [worker.poll() for worker in cluster[2]].count(-9) == 1
+    assert result.n_calls == len(lines(log)) == len(set(lines(log))) + 1 <= 30

@@ -1,0 +1,78 @@
+"""The layers, and the examples in docstrings, docs and notebooks."""
+
+import ast
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+
+import nbclient
+import nbformat
+import numpy as np
+import pytest
+from scipy import stats
+
+import aklearn as ak
+from benchmarks.generator import generate, integrate
+from tests.support import ROOT, cli, holds, write
+
+LAYERS = ["inputs", "evaluation", "kriging", "estimators", "active", "methods", "explain", "report", "studies", "cli"]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_from_those_before_it(layer):
+    for path in (ROOT / "aklearn" / layer).glob("*.py"):
+        modules = {node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)}
+        used = {module.split(".")[1] for module in modules if module.startswith("aklearn.")}
+        assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), path
+
+
+def test_docstring_examples():
+    names = [each.name for each in pkgutil.walk_packages(ak.__path__, "aklearn.") if not each.name.endswith("gpytorch")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) and not sum(result.failed for result in results)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(here, page):
+    """A block whose first line is a comment with a file name is that file. A ``console`` block is run."""
+    text, scope = page.read_text(), {}
+    for kind, block in re.findall(r"^```(\S*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if name := re.match(r"# (\S+\.\w+)\n", block):
+            write(name[1], block)
+        elif kind == "python":
+            exec(block, scope)
+        elif kind == "console":
+            for line in re.findall(r"^\$ aklearn (.*)", block, re.MULTILINE):
+                command, _, target = line.partition(" > ")
+                ran = cli(*shlex.split(command, comments=True))
+                assert ran.code in (0, 3), ran.err
+                write(target or "output", ran.out)
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_api_page_names_all_that_is_public():
+    text = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in ak.__all__ if not re.search(rf"`(ak\.)?{name}\b", text)] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+def test_a_notebook_is_stored_with_outputs_and_runs(here, path):
+    notebook = nbformat.read(path, 4)
+    assert any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.NotebookClient(notebook, timeout=400).execute()
+
+
+def test_the_generators_integration_is_right():
+    reference = integrate(lambda y: 5 - abs(y[:, 0]), 3, np.random.default_rng(0))
+    assert reference.pf == pytest.approx(2 * stats.norm.sf(5), rel=4 * reference.cov) and reference.cov < 0.01
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_generated_problem_has_the_answer_of_its_latent_form(seed):
+    problem = generate(seed)
+    assert holds(ak.estimate(problem, ak.SESC(n=3000), budget=10**6), problem.reference.pf, widen=2)
