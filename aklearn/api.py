@@ -81,4 +81,8 @@ def estimate(
 def load_result(store: str | os.PathLike[str]) -> Result:
     """The latest result in a run folder."""
     content = read_result(Path(store))
+    if content["stale"]:
+        content["result"]["warnings"].append(
+            "The folder has grown since this result. Run the analysis again to update it."
+        )
     return Result._from_dict(content["result"], Source(stored=content["explanation"]))

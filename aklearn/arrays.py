@@ -26,7 +26,7 @@ def normal_pdf(z: Array) -> Array:
 
 
 def squared_norms(u: Array) -> Array:
-    return np.einsum("ij,ij->i", u, u)
+    return np.vecdot(u, u) if u.shape[1] > 30 and u.flags.c_contiguous else np.einsum("ij,ij->i", u, u)
 
 
 def unit_vectors(u: Array) -> Array:

@@ -9,6 +9,7 @@ from pathlib import Path
 from aklearn.errors import InputError
 
 MEGABYTE = 2**20
+LEGACY = ("cp1252", "latin-1", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac-roman", "cp932", "gbk", "cp949")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -48,9 +49,13 @@ def encoding_of(data: bytes) -> str:
     return "latin-1"
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, encoding: str | None = None) -> str:
     """The text with plain line ends, and without a byte-order mark or an end-of-file mark."""
-    text = data.decode(encoding_of(data)).lstrip("\ufeff").rstrip("\x1a")
+    if encoding is None and (encoding := encoding_of(data)) in LEGACY:
+        lenient = data.decode(errors="ignore")
+        if not lenient.isascii() and len(data) - len(lenient.encode()) <= len(lenient.encode()) - len(lenient):
+            encoding = "utf-8"  # with a stray byte: a code page rarely makes this many valid sequences
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"\r+\n|\r", "\n", text)
 
 

@@ -24,9 +24,7 @@ def main() -> None:
         for run in runs:
             ratio = run["pf"] / run["reference"]
             if run["status"] in ("converged", "no_failure_found") and abs(ratio - 1) > WRONG:
-                print(
-                    f"  wrong: {run['problem']}, {run['status']} at {ratio:.2f} of the truth after {run['n_calls']} calls"
-                )
+                print(f"  wrong: {run['problem']}, {run['status']} at {ratio:.2f} of it after {run['n_calls']} calls")
         print(flush=True)
 
 

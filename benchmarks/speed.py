@@ -46,8 +46,8 @@ def gpytorch_predictor(ours: Posterior) -> Callable[[np.ndarray], Any]:
     model.eval()
 
     def predict(x: np.ndarray) -> Any:
-        with torch.no_grad(), gpytorch.settings.fast_computations(False, False, False):
-            normals = (model(block) for block in torch.tensor(x).split(10_000))
+        with torch.no_grad(), gpytorch.settings.fast_pred_var():
+            normals = (model(block) for block in torch.tensor(x).split(2000))
             return [(normal.mean, normal.stddev) for normal in normals]
 
     return predict

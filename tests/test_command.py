@@ -117,7 +117,10 @@ U
 
 @needs_calculix
 def test_calculix_reads_a_formatted_field_and_its_own_complaint_is_shown(here):
-    model = 'command = ["ccx", "bar"]\ntemplates = ["bar.inp"]\noutputs.g = {file = "bar.dat", regex = \'^\\s+2\\s+(\\S+)\'}'
+    model = (
+        'command = ["ccx", "bar"]\ntemplates = ["bar.inp"]\n'
+        "outputs.g = {file = \"bar.dat\", regex = '^\\s+2\\s+(\\S+)'}"
+    )
     path = write("p.toml", '[variables]\nF = {dist="normal", mean=12, std=1}\n[model]\n' + model)
     write("bar.inp", DECK.replace("FORMAT", ".12e"))
     assert call(path, [12.345678901234567]).outputs["g"] == pytest.approx(0.012345678, rel=1e-5)

@@ -26,6 +26,7 @@ def described(path):
     [
         *(ROD.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp1252")),
         ROD.replace("\n", "\r\n").encode(),
+        ROD.replace("area =", "area\xa0=").encode() + b"# \xff",
         ROD.replace('"résistance" =', "résistance =").encode(),
         ROD.replace("lognormal", "Log-Normal").replace('"normal', '"Gaussian').encode(),
     ],
@@ -83,6 +84,7 @@ SAMPLERS = {
     **dict.fromkeys(("rastrigin", "bilinear-oscillator-printed", "bilinear-oscillator-mild"), "mc"),
     **dict.fromkeys(("bilinear-oscillator", "paraboloid-1000", "shear-frame"), "subset"),
     **{f"exponential-sum-{alpha}": ak.BM2C(starts=1) for alpha in (3, 4, 5)},
+    **{f"roof-truss-{level}": ak.Subset(n=20_000) for level in (5.5, 6)},
     **{f"clutch-{level}": ak.Subset(n=20_000) for level in (5.5, 6)},
 }
 

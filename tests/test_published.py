@@ -67,8 +67,8 @@ def test_a_broken_learner_is_refused_by_name(learner, named):
 
 
 def test_an_unknown_learner_is_refused_at_once():
-    with pytest.raises(ak.InputError, match=r"'ef'.*Did you mean 'eff'"):
-        ak.RASA(learner="ef")
+    with pytest.raises(ak.InputError, match=r"'efff'.*Did you mean 'eff'"):
+        ak.RASA(learner="efff")
 
 
 def test_stop_rules_read_the_history_and_combine():

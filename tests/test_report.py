@@ -37,7 +37,8 @@ def test_the_page_renders_in_a_browser_with_names_as_text(result, tmp_path):
         "<script>onload = () => document.body.dataset.seen = [...document.images].map(i => i.naturalWidth > 0)</script>"
     )
     path.write_text(path.read_text() + probe)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync"
     command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
     command += ["--no-sandbox"] * (os.geteuid() == 0)
     page = subprocess.run([*command, "--dump-dom", path.as_uri()], capture_output=True, text=True, timeout=120).stdout

@@ -36,6 +36,11 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, data):
     np.testing.assert_equal(read(tmp_path / "t.csv", data), EXPECTED)
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("сила", "cp1251"), ("siła", "cp1250"), ("荷重", "cp932")])
+def test_the_header_settles_the_code_page(tmp_path, name, encoding):
+    assert read(tmp_path / "t.csv", f"{name},g\n1,2\n".encode(encoding), [name]).tolist() == [[1, 2]]
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     sheet = book.create_sheet("runs")

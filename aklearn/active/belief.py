@@ -67,7 +67,7 @@ class Trainer:
                 components.append([(1.0, classify(self._features, good.u, g > 0))])
                 continue
             factor = _inflation(good, i) if self._recalibrate else 1.0
-            components.append([(w, replace(s, inflation=factor)) for w, s in selector.fit(good.u, g, thorough)])
+            components.append([(w, self._calibrated(s, factor)) for w, s in selector.fit(good.u, g, thorough)])
         if len(good) < len(data):
             # Counted as safe, the system fails only where the model runs; else also wherever it does not.
             safe = policy == "safe"
@@ -75,6 +75,10 @@ class Trainer:
             components.append([(1.0, classify(self._features, data.u, data.ok != safe, scale))])
             system = (system.and_fails if safe else system.or_fails)(len(components) - 1)
         return Belief(components, system, data.u.shape[1])
+
+    def _calibrated(self, surrogate: Surrogate, factor: float) -> Surrogate:
+        # What a fit calls noise is often structure that it has missed, which does not average out as noise would.
+        return replace(surrogate, inflation=factor * (1.5 if self._recalibrate and surrogate.noise > 2e-3 else 1.0))
 
     def expectations(self, belief: Belief, u: Array) -> list[list[list[float]]]:
         """For the notes: per point and limit state, the g predicted and one uninflated σ to either side."""

@@ -49,7 +49,9 @@ def unfinished(belief: Belief, data: Data, rng: np.random.Generator, cov: float)
     if known < usual_start(d) and data.ok.all():
         warning = f"{known} calls are too few to say anything: the usual start alone takes {usual_start(d)}."
         return replace(estimate, interval=(0.0, 1.0)).ended(None, warning)
-    cautious = Survey(rng).fine_view(belief.inflated(_UNFINISHED * (1.5 if known < 2 * usual_start(d) else 1)), data.u, 2 * cov)
+    cautious = Survey(rng).fine_view(
+        belief.inflated(_UNFINISHED * (1.5 if known < 2 * usual_start(d) else 1)), data.u, 2 * cov
+    )
     low, high = hull(estimate.interval or (0, 1), cautious.interval())
     if data.ok.all() and np.all(belief.system.margin(data.values.T) > 0):
         low, high = 0.0, max(high, float(ndtr(-_UNSEEN * beta_of(high))))

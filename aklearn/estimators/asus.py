@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.special import log_ndtr, ndtri
 
 from aklearn.arrays import Z95, Array
 from aklearn.errors import InputError
-from aklearn.estimators.estimate import Estimate, Status, hull, lognormal_interval
+from aklearn.estimators.estimate import Estimate, Status, combined, hull, lognormal_interval
 from aklearn.estimators.extrapolation import Extrapolation, Fit, support_points
 
 _Curve = Callable[[Array], Array]  # λ to ln P
@@ -120,9 +121,13 @@ def extrapolate_levels(levels: list[dict[str, Any]]) -> Estimate | None:
         return None
     scales = [each.get("scale") or (1 + each["threshold"] / levels[0]["threshold"]) ** -0.25 for each in levels]
     try:
-        return fit_asus(scales, [each["probability"] for each in levels], [each["cov"] for each in levels])._estimate()
+        fitted = fit_asus(scales, [each["probability"] for each in levels], [each["cov"] for each in levels])
     except InputError:
         return None
+    if "threshold" in levels[0]:  # eq. 19 is a rule of thumb with no asymptotic theory behind it
+        allowance = lognormal_interval(fitted.pf, 2 * _BIAS * math.log(levels[-1]["probability"] / fitted.pf) / Z95)
+        fitted = replace(fitted, interval=combined(fitted.pf, fitted.interval, allowance))
+    return fitted._estimate()
 
 
 def with_extrapolation(estimate: Estimate) -> Estimate:

@@ -16,7 +16,7 @@ _DEFENSIVE = 0.3
 
 @dataclass(frozen=True)
 class Mixture:
-    """``shares (k,)``, ``centres (k, d)`` and roots of the covariances, ``factors (k, d, d)``, or ``None`` for unit covariance.
+    """``shares (k,)``, ``centres (k, d)`` and roots of the covariances, ``factors (k, d, d)``, if not unit.
 
     A fitted component is drawn with unit covariance part of the time, which keeps the weights' variance finite.
     """
@@ -36,7 +36,9 @@ class Mixture:
             # Separate regions show as directions of large variance. Clustering along the others only adds noise.
             axes = axes[:, variances > 1.3 * (1 + np.sqrt(d / size)) ** 2][:, -6:]
         along = (u - mean) @ axes
-        labels = _clusters(along, weights, int(np.clip(size / 20, 4, min(12, 4 * axes.shape[1] + 4, 4 + 200 // d))), rng)
+        labels = _clusters(
+            along, weights, int(np.clip(size / 20, 4, min(12, 4 * axes.shape[1] + 4, 4 + 200 // d))), rng
+        )
         shares, centres, factors = [], [], []
         for label in np.unique(labels):
             rows = labels == label

@@ -15,6 +15,7 @@ from aklearn.estimators.chains import Population, Product, Walker
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
 
 SMALLEST = 1e-14  # levels are not followed below this probability
+STALLED = "The levels stopped approaching zero, and no sample failed."
 
 
 def level_record(product: Product, **own: Any) -> dict[str, Any]:
@@ -60,9 +61,7 @@ def subset(g: Function, d: int, rng: np.random.Generator, n: int, p0: float) -> 
             if failing.any():
                 yield estimate.ended(Status.CONVERGED)
             else:
-                yield estimate.ended(
-                    Status.NO_FAILURE_FOUND, "The levels stopped approaching zero, and no sample failed."
-                )
+                yield estimate.ended(Status.NO_FAILURE_FOUND, STALLED)
             return
         product = product.times(population, population.values <= threshold)
         levels = [*levels, level_record(product, threshold=threshold)]

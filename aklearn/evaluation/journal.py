@@ -25,7 +25,7 @@ def _encode(record: Record) -> bytes:
 
 def _decode(line: bytes) -> Record | None:
     body, _, check = line.rstrip().rpartition(_CHECK)
-    return json.loads(line) if body and check == b"%d}" % zlib.crc32(body) else None
+    return json.loads(line.decode()) if body and check == b"%d}" % zlib.crc32(body) else None
 
 
 def storage_error(path: Path, error: OSError) -> StoreError:

@@ -75,6 +75,19 @@ def end_solvers(token: str) -> None:
             _end_tree(pid)
 
 
+def serve(parent: int) -> None:
+    """Make this process a worker: it leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        _end_tree(os.getpid())
+
+    signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, a handler does not pass to the model's children
+    if os.getppid() == parent:
+        threading.Thread(target=follow, daemon=True).start()
+
+
 def _end_tree(pid: int) -> None:
     """The process group holds orphaned grandchildren, and the tree those that left the group."""
     with contextlib.suppress(psutil.Error):

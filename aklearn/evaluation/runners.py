@@ -5,6 +5,7 @@ from __future__ import annotations
 import concurrent.futures as futures
 import contextlib
 import functools
+import os
 import uuid
 from collections import deque
 from collections.abc import Callable
@@ -16,7 +17,7 @@ import numpy as np
 from aklearn.arrays import Array
 from aklearn.errors import InputError
 from aklearn.evaluation.model import Model, NoOutputs, Outcome, Workplace
-from aklearn.evaluation.processes import end_solvers
+from aklearn.evaluation.processes import end_solvers, serve
 from aklearn.evaluation.signals import held
 
 Finished: TypeAlias = Callable[[Array, Outcome], bool]
@@ -106,7 +107,10 @@ class LocalRunner(ExecutorRunner):
     def _start(self) -> None:
         import loky
 
-        self.executor = (futures.ThreadPoolExecutor if self.model.external else loky.ProcessPoolExecutor)(self.width)
+        if self.model.external:
+            self.executor = futures.ThreadPoolExecutor(self.width)
+        else:
+            self.executor = loky.ProcessPoolExecutor(self.width, initializer=serve, initargs=(os.getpid(),))
 
     def _submit(self, x: Array) -> Any:
         try:

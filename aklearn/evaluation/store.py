@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 import shutil
@@ -46,20 +47,14 @@ class Store:
     def _load(self, records: list[Record], model: str | None, accept_changed_model: bool) -> None:
         stored: Record = {"variables": None, "model": None}
         order: list[int] = []
-        for record in records:
-            if record["type"] == "problem":
-                stored = record
-                if difference := set(stored["variables"]) ^ set(self._names):
-                    raise InputError(
-                        f"The run folder '{self.folder}' belongs to a problem with other variables "
-                        f"(not in both: {listing(sorted(difference))}). Use another folder."
-                    )
-                position = {name: i for i, name in enumerate(stored["variables"])}
-                order = [position[name] for name in self._names]
+        for kind, block in itertools.groupby(records, _block_key):
+            if kind[0] == "problem":
+                *_, stored = block
+                order = self._order(stored["variables"])
             elif not order:
                 raise StoreError(f"The journal in '{self.folder}' has lost its list of variables. Restore it.")
             else:
-                self._apply(record, np.array([[record["x"][i] for i in order]]))
+                self._apply(list(block), order)
         paid = len(self.calls) > len(self.calls.errors)
         if paid and model is not None and stored["model"] not in (None, model) and not accept_changed_model:
             raise InputError(
@@ -74,16 +69,30 @@ class Store:
             self._write([])
         records.clear()
 
-    def _apply(self, record: Record, x: Array) -> None:
-        if record["type"] == "ask":
-            self._asks += 1
-            self.asked[record["id"]] = x[0], record.get("note")
+    def _order(self, variables: list[str]) -> list[int]:
+        """Where each of our variables stands among the stored ones."""
+        if difference := set(variables) ^ set(self._names):
+            raise InputError(
+                f"The run folder '{self.folder}' belongs to a problem with other variables "
+                f"(not in both: {listing(sorted(difference))}). Use another folder."
+            )
+        position = {name: i for i, name in enumerate(variables)}
+        return [position[name] for name in self._names]
+
+    def _apply(self, block: list[Record], order: list[int]) -> None:
+        """Take in records of one kind at once, which is what makes a long journal quick to open."""
+        x, first = np.array([record["x"] for record in block])[:, order], block[0]
+        if first["type"] == "ask":
+            self._asks = block[-1]["id"]
+            self.asked |= {record["id"]: (point, record.get("note")) for record, point in zip(block, x, strict=True)}
             return
-        outputs: Record = {name: math.nan if value is None else value for name, value in record["outputs"].items()}
-        self.calls.add(x, Outcome(outputs, record.get("error"), record.get("lost", False)), [record.get("note")])
-        self.asked.pop(record.get("answers", -1), None)
-        if "folder" in record:
-            self.call_folders.add(record["folder"])
+        outputs = {name: np.array([record["outputs"][name] for record in block], float) for name in first["outputs"]}
+        self.calls.add(
+            x, Outcome(outputs, first.get("error"), first.get("lost", False)), [r.get("note") for r in block]
+        )
+        for record in block:
+            self.asked.pop(record.get("answers", -1), None)
+        self.call_folders.update(record["folder"] for record in block if "folder" in record)
 
     def _write(self, records: list[Record]) -> None:
         if self._journal is not None and (records or self._unwritten):
@@ -116,14 +125,16 @@ class Store:
         numbered = enumerate(zip(x.tolist(), notes, strict=True), self._asks + 1)
         records = [{"type": "ask", "id": number, "x": point, "note": note} for number, (point, note) in numbered]
         self._write(records)
-        for record in records:
-            self._apply(record, np.array([record["x"]]))
+        self._apply(records, list(range(len(self._names))))
 
     def save_result(self, content: dict[str, Any]) -> None:
         if self.folder is not None:
             draft = self.folder / "result.json.tmp"
             try:
-                draft.write_text(json.dumps({"version": VERSION, **content}, allow_nan=False), encoding="utf-8")
+                draft.write_text(
+                    json.dumps({"version": VERSION, "journal_size": _size(self.folder), **content}, allow_nan=False),
+                    encoding="utf-8",
+                )
                 draft.replace(self.folder / "result.json")
             except OSError as error:
                 raise storage_error(draft, error) from None
@@ -131,6 +142,14 @@ class Store:
     def close(self) -> None:
         if self._journal is not None:
             self._journal.close()
+
+
+def _block_key(record: Record) -> tuple[Any, ...]:
+    return record["type"], tuple(record.get("outputs", ())), record.get("error"), record.get("lost")
+
+
+def _size(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.glob("journal.jsonl"))
 
 
 def read_result(folder: Path) -> dict[str, Any]:
@@ -144,4 +163,4 @@ def read_result(folder: Path) -> dict[str, Any]:
         raise StoreError(f"'{path}' is damaged. Run the analysis again to rebuild it from the journal.") from None
     if version > VERSION:
         raise StoreError(f"'{path}' has format version {version}. Upgrade aklearn to open it.")
-    return content
+    return {**content, "stale": _size(folder) > content["journal_size"]}

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from aklearn.errors import InputError
-from aklearn.text import MEGABYTE, decode, read_bytes
+from aklearn.text import LEGACY, MEGABYTE, decode, encoding_of, read_bytes
 
 MAX_TABLE = 256 * MEGABYTE
 UNCOMPUTED = "a formula without a saved value"
@@ -34,7 +34,13 @@ def readings(path: Path) -> Iterator[Grid]:
         return
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    text = decode(data)
+    yield from _splits(decode(data))
+    # A code page is not marked, but only the right one makes the header match the variables' names.
+    for encoding in LEGACY if encoding_of(data) in LEGACY else ():
+        yield from _splits(decode(data, encoding))
+
+
+def _splits(text: str) -> Iterator[Grid]:
     for delimiter in ",;\t| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows, line = [], 1

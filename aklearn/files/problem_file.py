@@ -30,6 +30,7 @@ from aklearn.text import MEGABYTE, decode, read_bytes
 MAX_FILE = 16 * MEGABYTE
 # TOML wants quotes around a key with an accent, which nobody expects.
 _ACCENTED_KEY = re.compile(r"^([ \t]*)((?=\w*[^\x00-\x7f])\w+)(?=[ \t]*=)", re.MULTILINE)
+_PASTED_SPACE = re.compile(r"\xa0(?=\s*=)|(?<==)\xa0")
 _FAMILIES = ("Normal", "Lognormal", "Gumbel", "Weibull", "Gamma", "Exponential", "Uniform")
 _SPELLINGS = {
     **{family.lower(): family for family in _FAMILIES},
@@ -65,7 +66,7 @@ def load(name_or_path: str | os.PathLike[str]) -> Problem:
     text = decode(read_bytes(path, "problem file", MAX_FILE))
     with _within(str(path)):
         try:
-            spec = validate(tomllib.loads(_ACCENTED_KEY.sub(r'\1"\2"', text)))
+            spec = validate(tomllib.loads(_ACCENTED_KEY.sub(r'\1"\2"', _PASTED_SPACE.sub(" ", text))))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"This is not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
         except ValueError as error:

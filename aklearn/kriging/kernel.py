@@ -91,7 +91,9 @@ class Kernel:
         right[:-2], right[-2], right[-1] = b.T, 1.0, -0.5 * squared_norms(b)
         if self.shape == "gaussian":
             out = left @ right
-            return np.maximum(out, -300.0, out=out)
+            # Subnormal results are slow, and only points far apart can give them.
+            near = left[:, -2].min(initial=0.0) + right[-1].min(initial=0.0) > -150
+            return out if near else np.maximum(out, -300.0, out=out)
         out = left @ (-2.0 * MATERN_ORDER[self.shape] * right)
         return np.sqrt(np.clip(out, 0.0, 9e4, out=out), out=out)
 

@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 from aklearn.arrays import Array, squared_norms
 from aklearn.kriging.kernel import CONSTANT, STATIONARY, Kernel, nugget
 
-_BLOCK = 48_000  # kernel entries worked on at a time, which stay in the processor's cache
+_BLOCK = 100_000  # kernel entries worked on at a time, which stay in the processor's cache
 
 
 def cholesky(matrix: Array) -> Array:

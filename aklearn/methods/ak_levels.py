@@ -22,7 +22,7 @@ from aklearn.errors import InputError, check_choice, check_count, check_number
 from aklearn.estimators.asus import with_extrapolation
 from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
 from aklearn.estimators.estimate import Estimate, Status
-from aklearn.estimators.subset import has_stalled, level_record, next_threshold, so_far
+from aklearn.estimators.subset import STALLED, has_stalled, level_record, next_threshold, so_far
 from aklearn.evaluation.door import Data
 from aklearn.kriging.selection import Kriging
 from aklearn.methods.active import ActiveMethod
@@ -93,7 +93,7 @@ class _ByLevels(ActiveMethod):
                 threshold, scores = end.value
             estimate = so_far(levels.product, levels.population, scores if threshold <= 0 else 0 * scores)
             if not scores.any() or (levels.records and threshold > 0 and has_stalled(levels.records)):
-                return estimate.with_details(levels=levels.records).ended(Status.NO_FAILURE_FOUND)
+                return estimate.with_details(levels=levels.records).ended(Status.NO_FAILURE_FOUND, STALLED)
             levels.product = levels.product.times(levels.population, scores)
             own = _level_details(loop.view, history, run.door.n_calls - levels.starts[-1])
             levels.records = [

@@ -19,6 +19,7 @@ from aklearn.errors import InputError, check_count
 from aklearn.estimators.estimate import Status
 from aklearn.evaluation.fingerprint import fingerprint
 from aklearn.evaluation.journal import Journal
+from aklearn.evaluation.processes import serve
 from aklearn.files.problem_file import load
 from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
@@ -113,7 +114,7 @@ def _finished(
         return
     import loky
 
-    executor = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD)
+    executor = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=serve, initargs=(os.getpid(),))
     try:
         futures = {executor.submit(job, folder): key for key, job in jobs.items()}
         yield from ((futures[future], future.result()) for future in as_completed(futures))
