@@ -12,6 +12,7 @@ RASA = {
     "cantilever-tube": (ak.RASA(), 318, 1.828e-4),
     "truss-23": (ak.RASA(cov=0.015, n_max=50_000), 1536, 2.77e-3),
     "frame-110": (ak.RASA(n_max=10_000), 523, 3.013e-3),
+    "frame-110 with carry_over=1": (ak.RASA(n_max=10_000, carry_over=1), 523, 3.013e-3),
 }
 
 
@@ -20,9 +21,9 @@ def large_population() -> int:
 
 
 def main() -> None:
-    settings, rows = study_options(parser(__doc__, seeds=2).parse_args()), []
+    settings, rows = study_options(parser(__doc__, seeds=1).parse_args()), []
     for name, (method, calls, pf) in RASA.items():
-        for run in ak.study(name, method, **settings).runs:
+        for run in ak.study(name.split()[0], method, **settings).runs:
             details, error = run["details"], run["pf"] / run["reference"] - 1
             thresholds = " ".join(f"{level['threshold']:.3g}" for level in details["levels"][:3])
             ours = (

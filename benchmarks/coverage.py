@@ -11,7 +11,7 @@ PROBLEMS = ["four-branch", "parabola-two-points", "metaball", "oscillator", "can
 
 
 def main() -> None:
-    options = parser(__doc__, seeds=30)
+    options = parser(__doc__, seeds=20)
     options.add_argument("--methods", nargs="+", default=list(METHODS))
     arguments, runs = options.parse_args(), []
     for name in arguments.methods:

@@ -46,6 +46,8 @@ def openturns(g: Model, d: int, seed: int) -> Answer:
     function = ot.PythonFunction(d, 1, func_sample=lambda u: g(np.array(u))[:, None])
     output = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(d)))
     algorithm = ot.SubsetSampling(ot.ThresholdEvent(output, ot.LessOrEqual(), 0.0))
+    algorithm.setBlockSize(1000)  # its default 10,000 points a level, in blocks
+    algorithm.setMaximumOuterSampling(10)
     algorithm.run()
     return algorithm.getResult().getProbabilityEstimate(), True
 
@@ -76,7 +78,7 @@ def run_peer(peer: str, name: str, seed: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    options = parser(__doc__, seeds=3)
+    options = parser(__doc__, seeds=2)
     options.add_argument("problems", nargs="*", help="by default the core problems of up to 10 variables")
     arguments = options.parse_args()
     names = arguments.problems or [name for name in CORE if ak.load(name).dimension <= 10]
