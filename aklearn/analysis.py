@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from aklearn.active.learner import learner_name, load_learner
+from aklearn.active.stop import Rule
 from aklearn.errors import AklearnError, check_choice, check_count, check_number
 from aklearn.estimators.estimate import Estimate, Status, hull
 from aklearn.evaluation.door import POLICIES, Door, OutOfCalls, Wanted
@@ -220,7 +221,7 @@ class Analysis:
 
 
 def _named(option: Any) -> str:
-    return learner_name(option) if callable(option) and not hasattr(option, "limit") else str(option)
+    return learner_name(option) if callable(option) and not isinstance(option, Rule) else str(option)
 
 
 def _pair(interval: Any) -> tuple[float, float] | None:

@@ -55,7 +55,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         lenient = data.decode(errors="ignore")
         if not lenient.isascii() and len(data) - len(lenient.encode()) <= len(lenient.encode()) - len(lenient):
             encoding = "utf-8"  # with a stray byte: a code page rarely makes this many valid sequences
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    text = data.decode(encoding or "utf-8", errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"\r+\n|\r", "\n", text)
 
 

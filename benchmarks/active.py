@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import aklearn as ak
-from benchmarks.common import isolated, parser, ratios, show, study_options
+from benchmarks.common import isolated, parser, ratios, show, study_options, with_seeds
 
 # problem: (the paper's settings, its calls, its Pf). Its truss and frame are not exactly ours.
 RASA = {
@@ -40,7 +40,7 @@ def main() -> None:
     for run in ak.study("cantilever-tube", ak.RASA(cov=0.015, n_max=60_000), **settings).runs:
         print(f"Tube, CoV 0.015 and n_max 60,000: p0 = {run['details']['p0']} (paper 0.43), {run['n_calls']} calls")
 
-    study = ak.study("four-branch", ["ak-mcs", "ak-ss"], **dict(settings, seeds=10))
+    study = ak.study("four-branch", ["ak-mcs", "ak-ss"], **with_seeds(settings, 10))
     print("", study, sep="\n")
     errors = np.abs(ratios(study.groups()["four-branch", "ak-mcs"]) - 1)
     print(f"ak-mcs is within 5 % in {np.sum(errors <= 0.05)} of {len(errors)} runs")

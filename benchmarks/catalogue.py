@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import aklearn as ak
 from aklearn.cli.options import method_with
-from benchmarks.common import CORE, geometric_mean, parser, study_options, totals
+from benchmarks.common import CORE, geometric_mean, parser, study_options, totals, with_seeds
 
 
 def main() -> None:
@@ -19,7 +19,7 @@ def main() -> None:
     names = ak.catalogue() if arguments.problems == ["all"] else arguments.problems
     for large in (False, True):
         chosen = [name for name in names if (ak.load(name).dimension > 20) == large]
-        settings = dict(study_options(arguments), seeds=min(arguments.seeds, 3) if large else arguments.seeds)
+        settings = with_seeds(study_options(arguments), min(arguments.seeds, 3) if large else arguments.seeds)
         if chosen:
             runs += ak.study(chosen, method, budget=arguments.budget, batch=arguments.batch, **settings).runs
     study = ak.Study(runs)

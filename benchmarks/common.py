@@ -31,6 +31,10 @@ def study_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("seeds", "workers", "store")}
 
 
+def with_seeds(settings: dict[str, Any], seeds: int) -> dict[str, Any]:
+    return {**settings, "seeds": seeds}
+
+
 def show(header: str, rows: Iterable[Iterable[Any]], text_columns: int = 1) -> None:
     print(aligned([header.split("|"), *([str(cell) for cell in row] for row in rows)], text_columns), "\n", flush=True)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import aklearn as ak
 from aklearn.methods import METHODS
 from aklearn.methods.active import ActiveMethod
-from benchmarks.common import parser, study_options
+from benchmarks.common import parser, study_options, with_seeds
 
 PROBLEMS = ["four-branch", "parabola-two-points", "metaball", "oscillator", "cantilever-tube", "crack-4"]
 
@@ -16,7 +16,7 @@ def main() -> None:
     arguments, runs = options.parse_args(), []
     for name in arguments.methods:
         seeds = max(arguments.seeds // 10, 1) if issubclass(METHODS[name], ActiveMethod) else arguments.seeds
-        runs += ak.study(PROBLEMS, name, **dict(study_options(arguments), seeds=seeds)).runs
+        runs += ak.study(PROBLEMS, name, **with_seeds(study_options(arguments), seeds)).runs
     print(ak.Study(runs), ak.Study([run | {"problem": "all six"} for run in runs]), sep="\n\n")
 
 

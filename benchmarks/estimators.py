@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 import aklearn as ak
 from aklearn.studies.outcome import summarise
-from benchmarks.common import isolated, parser, ratios, show, study_options
+from benchmarks.common import isolated, parser, ratios, show, study_options, with_seeds
 
 METABALL = {"subset": (2.58e-7, 5500), "sesc": (1.55e-5, 7321), "asus": (1.21e-5, 2367)}  # Rashki et al., Table 3
 LEVELS, AVERAGES = ("4", "4.5", "5", "5.5", "6"), ("mean", "convex", "affine")
@@ -35,7 +35,7 @@ def calls(runs: list[dict[str, Any]]) -> str:
 
 def metaball(settings: dict[str, Any]) -> None:
     runs = ak.study("metaball", list(METABALL), **settings).runs
-    runs += ak.study("metaball", ["ak-sesc", "ak-asus"], **dict(settings, seeds=10)).runs
+    runs += ak.study("metaball", ["ak-sesc", "ak-asus"], **with_seeds(settings, 10)).runs
     rows = []
     for (_, method), group in ak.Study(runs).groups().items():
         ratio, (pf, paper_calls) = ratios(group), METABALL.get(method, (np.nan, "-"))
@@ -77,7 +77,7 @@ def on_surrogate(settings: dict[str, Any]) -> None:
     direct = ak.study(names, "asymptotic", **settings).groups().values()
     for name, runs in zip(names, direct, strict=True):
         budget = int(summarise(runs)["calls"] / 20)
-        cheap = ak.study(name, "ak-asymptotic", budget=budget, **dict(settings, seeds=2)).runs
+        cheap = ak.study(name, "ak-asymptotic", budget=budget, **with_seeds(settings, 2)).runs
         errors = [rms([run["beta"] + ndtri(run["reference"]) for run in group]) for group in (runs, cheap)]
         rows.append([name, f"{errors[0]:.3f}", calls(runs), f"{errors[1]:.3f}", calls(cheap)])
     show("RMSE of β|asymptotic|calls|ak-asymptotic|calls", rows)

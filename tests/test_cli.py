@@ -1,10 +1,11 @@
+import json
 from pathlib import Path
 
 import pytest
 from scipy import stats
 
 import aklearn as ak
-from tests.support import cli, write
+from tests.support import cli, spawn, write
 
 
 def test_json_stands_alone_on_standard_output():
@@ -50,3 +51,10 @@ def test_names_stay_text_in_the_terminal_and_in_csv(here):
     )
     header, row = cli("ask", "p.toml").out.split()
     assert header == "'=1+1,x" and cli("tell", "p.toml", write("t.csv", f"{header},g\n{row},1")).code == 0
+
+
+def test_what_a_model_prints_stays_out_of_the_json(here):
+    write("m.py", "import os\nprint('loading')\ndef g(x):\n    os.write(1, b'solving')\n    return 2 - x\n")
+    write("p.toml", '[variables]\nx = {dist="normal", mean=0, std=1}\n[model]\npython = "m.py:g"')
+    out, err = spawn("run", "p.toml", "--method", "form", "--json").communicate()
+    assert json.loads(out)["beta"] == pytest.approx(2) and "loading" in err and "solving" in err

@@ -26,6 +26,7 @@ from tests.support import (
     quick,
     solver_problem,
     spawn,
+    standard,
     wait_for,
 )
 
@@ -75,6 +76,31 @@ def test_a_changed_function_or_constant_is_noticed(here):
         ak.estimate(ak.Problem(lambda y: y, {"y": NORMAL}), store="run")
     assert ak.estimate(problem(4), "mc", budget=5, store="run", accept_changed_model=True).n_calls == 5
     assert ak.estimate(problem(4), "mc", budget=6, store="run").n_calls == 6
+
+
+def test_an_objects_settings_count_as_the_model_but_its_counters_do_not(here):
+    class Model:
+        def __init__(self, allowed):
+            self.allowed, self.count = allowed, 0
+
+        def __call__(self, x):
+            self.count += 1
+            return self.allowed - x
+
+    model = Model(3)
+    for budget in (3, 5):
+        ak.estimate(ak.Problem(model, {"x": NORMAL}), "mc", budget=budget, store="run")
+    assert model.count == 5
+    with pytest.raises(ak.InputError, match="changed"):
+        ak.estimate(ak.Problem(Model(4), {"x": NORMAL}), "mc", store="run")
+
+
+def test_a_folder_with_too_many_calls_for_kriging_trains_on_a_selection(here, monkeypatch):
+    monkeypatch.setattr("aklearn.evaluation.door.MAX_TRAINING", 60)
+    problem = standard(lambda x: 2 - x)
+    ak.estimate(problem, "mc", budget=3000, store="run")
+    result = ak.estimate(problem, quick("auto"), budget=3020, store="run")
+    assert result.converged and holds(result, sf(2)) and len(result.explanation.slice["points"]) < 70
 
 
 def test_a_changed_template_is_refused_with_a_way_out(here):

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import csv
 import json
+import os
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated
@@ -30,6 +33,20 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 def _say(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+@contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """What a user's model prints, from Python, C or a worker, must not mix with the JSON or CSV."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
 
 
 def _exit(result: Result) -> typer.Exit:
@@ -73,26 +90,28 @@ def run(
     as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Estimate the probability of failure. Running it again resumes from the run folder."""
-    loaded, chosen = load(problem), o.method_with(method, learner, assignments)
+    with _prints_to_stderr():
+        loaded, chosen = load(problem), o.method_with(method, learner, assignments)
     if out is None and not no_store and Path(problem).is_file() and not isinstance(loaded._limit.model, NoOutputs):
         out = _default_folder(problem)
     if out is not None:
         _say(f"Run folder: {out}")
-    result = estimate(
-        loaded,
-        chosen,
-        budget=budget,
-        tol=tol,
-        seed=seed,
-        batch=batch,
-        workers=workers,
-        executor=scheduler,
-        store=out,
-        on_failure=on_failure,
-        retries=retries,
-        accept_changed_model=accept_changed_model,
-        progress=True,
-    )
+    with _prints_to_stderr():
+        result = estimate(
+            loaded,
+            chosen,
+            budget=budget,
+            tol=tol,
+            seed=seed,
+            batch=batch,
+            workers=workers,
+            executor=scheduler,
+            store=out,
+            on_failure=on_failure,
+            retries=retries,
+            accept_changed_model=accept_changed_model,
+            progress=True,
+        )
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else summary(result))
     raise _exit(result)
 
@@ -138,7 +157,8 @@ def ask(
     assignments: o.Assignments = None,
 ) -> None:
     """Print the next points to evaluate, as CSV. Once the analysis has ended, only the header is printed."""
-    loaded = load(problem)
+    with _prints_to_stderr():
+        loaded = load(problem)
     job = AskTell(
         loaded,
         o.method_with(method, learner, assignments),

@@ -16,6 +16,7 @@ from aklearn.evaluation.runners import Runner
 from aklearn.evaluation.store import Store
 
 POLICIES = ("stop", "failure", "safe", "unknown")
+MAX_TRAINING = 2000  # Kriging's time grows with the cube of this
 _HOPELESS = 20  # failed calls without one success, after which a run stops
 _LOST_RETRIES = 2
 
@@ -55,6 +56,14 @@ class Data:
     def take(self, keep: Array) -> Data:
         index = np.arange(len(self))[keep]
         return Data(self.u[index], self.values[index], [self.notes[i] for i in index], self.rows[index])
+
+
+def _thinned(data: Data, margins: Array) -> Data:
+    """The latest calls, those that tested the surrogate, those nearest the limit state, and a spread of the rest."""
+    quarter = MAX_TRAINING // 4
+    keep = np.array([note.get("why") in ("challenge", "hunt") for note in data.notes])
+    keep[-quarter:] = keep[:: len(data) // quarter + 1] = keep[np.argsort(np.abs(margins))[: 2 * quarter]] = True
+    return data.take(keep)
 
 
 class Door:
@@ -132,7 +141,8 @@ class Door:
         notes = [note if note.get("for") == self._digest else {} for note in notes]
         # In the order proposed, so that the result does not depend on which worker was quickest.
         order = np.argsort([note.get("order", row) for note, row in zip(notes, rows, strict=True)], kind="stable")
-        return Data(self._u[rows], self._values(self.calls.x[rows], rows), notes, rows).take(order)
+        data = Data(self._u[rows], self._values(self.calls.x[rows], rows), notes, rows).take(order)
+        return data if len(data) <= MAX_TRAINING else _thinned(data, self.limit.system.margin(data.values.T))
 
     def n_failed(self) -> int:
         """The points that have no answer, retries and all."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 _PLAIN = (bool, int, float, str, bytes, type(None), np.generic)
+_CONSTANT = (*_PLAIN, tuple, np.ndarray)
 
 
 def fingerprint(*things: Any) -> str:
@@ -37,7 +38,7 @@ def _describe(thing: Any, seen: set[int]) -> Any:
     if isinstance(thing, functools.partial):
         return _describe((thing.func, thing.args, thing.keywords), seen)
     if inspect.ismethod(thing):
-        return _describe((thing.__func__, thing.__self__), seen)
+        return _describe((thing.__func__, _settings(thing.__self__)), seen)
     if isinstance(thing, FunctionType):
         return _describe_function(thing, seen)
     if dataclasses.is_dataclass(thing) and type(thing).__dataclass_params__.frozen:  # type: ignore[union-attr]
@@ -45,20 +46,35 @@ def _describe(thing: Any, seen: set[int]) -> Any:
             {f.name: getattr(thing, f.name) for f in dataclasses.fields(thing)}, seen
         )
     call = type(thing).__call__
-    return type(thing).__name__, _describe(call, seen) if isinstance(call, FunctionType) else None
+    if isinstance(call, FunctionType):
+        return type(thing).__name__, _describe((call, _settings(thing)), seen)
+    return type(thing).__name__, getattr(thing, "__name__", None)
+
+
+def _assigned(function: FunctionType, *operations: str) -> set[str]:
+    return {step.argval for step in dis.get_instructions(function) if step.opname in operations}
+
+
+def _settings(instance: Any) -> dict[str, Any]:
+    """The constant attributes of an object: those that no method but the constructor assigns."""
+    methods = [m for name, m in inspect.getmembers(type(instance), inspect.isfunction) if "init__" not in name]
+    changing = set().union(*(_assigned(method, "STORE_ATTR") for method in methods))
+    return {
+        k: v for k, v in getattr(instance, "__dict__", {}).items() if k not in changing and isinstance(v, _CONSTANT)
+    }
 
 
 def _describe_function(function: FunctionType, seen: set[int]) -> Any:
     """Its code, and the constants and neighbouring functions that it reads. Mutable state is left out."""
     code: Any = function.__code__
-    assigned = {step.argval for step in dis.get_instructions(code) if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    assigned = _assigned(function, "STORE_GLOBAL", "STORE_DEREF")
     outer = inspect.getclosurevars(function)
     read = {
         name: value
         for name, value in {**outer.globals, **outer.nonlocals}.items()
         if name not in assigned
         and (
-            isinstance(value, (*_PLAIN, tuple, np.ndarray))
+            isinstance(value, _CONSTANT)
             or (isinstance(value, FunctionType) and value.__module__ == function.__module__)
         )
     }

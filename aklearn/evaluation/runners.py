@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import concurrent.futures as futures
 import contextlib
-import functools
 import os
 import uuid
 from collections import deque
@@ -15,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from aklearn.arrays import Array
-from aklearn.errors import InputError
+from aklearn.errors import InputError, StoreError
 from aklearn.evaluation.model import Model, NoOutputs, Outcome, Workplace
 from aklearn.evaluation.processes import end_solvers, serve
 from aklearn.evaluation.signals import held
@@ -56,7 +55,7 @@ class ExecutorRunner(Runner):
         super().__init__(model, folder)
         self.executor, self.width = executor, width
         # Lambdas and notebook functions cross to other processes by value.
-        self.task = wrap_non_picklable_objects(functools.partial(model.run), keep_wrapper=False)
+        self.task = wrap_non_picklable_objects(model.run, keep_wrapper=False)
 
     def _submit(self, x: Array) -> Any:
         try:
@@ -69,6 +68,8 @@ class ExecutorRunner(Runner):
             return future.result()
         except (futures.BrokenExecutor, futures.CancelledError, ConnectionError) as error:
             return Outcome(error=f"The worker died during the call ({type(error).__name__}).", lost=True)
+        except StoreError:
+            raise
         except Exception as error:
             return Outcome(error=f"The model could not be sent to a worker: {error}", invalid=True)
 
