@@ -26,7 +26,7 @@ from aklearn.estimators.subset import STALLED, has_stalled, level_record, next_t
 from aklearn.evaluation.door import Data
 from aklearn.kriging.selection import Kriging
 from aklearn.methods.active import ActiveMethod
-from aklearn.methods.ak_mcs import look_at
+from aklearn.methods.ak_mcs import look_at, not_blindly
 from aklearn.methods.base import Run
 from aklearn.methods.sampling import check_levels
 
@@ -105,7 +105,12 @@ class _ByLevels(ActiveMethod):
             levels.descend(loop.view.belief, threshold)
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
-        return with_extrapolation(super()._cut_short(run, latest))
+        direct = super()._cut_short(run, latest)
+        estimate = with_extrapolation(direct)
+        if estimate is direct:
+            return direct
+        warning = f"Integrating the unfinished surrogate instead gives {direct.pf:.3g}."
+        return estimate.with_details(direct_pf=direct.pf).ended(None, warning)
 
 
 def _level_details(view: View, history: list[Step], calls: int) -> dict[str, Any]:
@@ -132,7 +137,7 @@ class AKSS(_ByLevels):
         look, rule = partial(look_at, levels.population.u, run.rng), as_rule(self.stop)
         # Rules that measure Pf have nothing to measure on a level that hardly reaches failure.
         stop = rule if self.stop == "threshold" else lambda history: history[-1].pf_plus < p0 / 2 or rule(history)
-        yield from loop.learn(Stage(f"level-{len(levels.records)}", look, stop, run.tol))
+        yield from loop.learn(Stage(f"level-{len(levels.records)}", look, not_blindly(stop, 3), run.tol))
         values = loop.view.prediction.values()
         threshold = max(next_threshold(values, p0) or 0.0, 0.0)
         return threshold, values <= threshold

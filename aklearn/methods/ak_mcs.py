@@ -32,11 +32,16 @@ def look_at(u: Array, rng: np.random.Generator, belief: Belief, data: Data, hard
     return View(Prediction(belief, u), np.broadcast_to(1 / len(u), len(u)), 0.0, rng)
 
 
+def not_blindly(rule: Callable[[Sequence[Step]], bool], steps: int) -> Callable[[Sequence[Step]], bool]:
+    """A surrogate that has seen no failure is often sure that there is none. Make it look for ``steps`` first."""
+    return lambda history: rule(history) and (history[-1].pf_mean > 0 or len(history) > steps)
+
+
 @dataclass(frozen=True, kw_only=True)
 class AKMCS(ActiveMethod):
     """Learns on a Monte Carlo ``population``, which grows up to ``max_population`` until its CoV is ``cov``.
 
-    ``cov`` is half of ``tol`` by default. ``indicator``: deterministic, the sign of the mean, or stochastic.
+    ``cov`` is a third of ``tol`` by default. ``indicator``: deterministic, the sign of the mean, or stochastic.
     """
 
     name: ClassVar[str] = "ak-mcs"
@@ -61,12 +66,13 @@ class AKMCS(ActiveMethod):
         return max(12, d + 3)
 
     def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
-        d, target, size = run.dimension, self.cov or run.tol / 2, self.population
+        d, target, size = run.dimension, self.cov or run.tol / 3, self.population
+        rule = not_blindly(as_rule(self.stop), 10 + 2 * d)
         most = max(min(self.max_population, int(_MAX_NUMBERS / d)), size)
         while True:
             # The same stream each time, so that a larger population holds the smaller.
             u = np.random.default_rng([run.seed, 2]).standard_normal((size, d), dtype=np.float32)
-            for step in loop.learn(Stage("pf", partial(look_at, u, run.rng), as_rule(self.stop), run.tol)):
+            for step in loop.learn(Stage("pf", partial(look_at, u, run.rng), rule, run.tol)):
                 yield Estimate(step.pf, loop.view.interval())
             pf = step.pf_mean if self.indicator == "deterministic" else loop.view.mean_pf
             cov = math.sqrt(max(1 - pf, 0) / (pf * size)) if pf * size >= 0.5 else math.inf
@@ -75,7 +81,7 @@ class AKMCS(ActiveMethod):
             size = int(min(size * np.clip(1.1 * (cov / target) ** 2, 1.2, 10), most))
         del u, loop.view
         estimate = Estimate(pf, binomial_interval(pf * size, size), details={"population": size, "cov": cov})
-        if cov <= target:
+        if cov <= (self.cov or run.tol / 2):
             estimate = estimate.ended(Status.CONVERGED)
         else:
             status = Status.NOT_CONVERGED if math.isfinite(cov) else Status.NO_FAILURE_FOUND
