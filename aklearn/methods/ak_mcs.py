@@ -41,7 +41,7 @@ def not_blindly(rule: Callable[[Sequence[Step]], bool], steps: int) -> Callable[
 class AKMCS(ActiveMethod):
     """Learns on a Monte Carlo ``population``, which grows up to ``max_population`` until its CoV is ``cov``.
 
-    ``cov`` is a third of ``tol`` by default. ``indicator``: deterministic, the sign of the mean, or stochastic.
+    ``cov`` is half of ``tol`` by default. ``indicator``: deterministic, the sign of the mean, or stochastic.
     """
 
     name: ClassVar[str] = "ak-mcs"
@@ -66,7 +66,7 @@ class AKMCS(ActiveMethod):
         return max(12, d + 3)
 
     def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
-        d, target, size = run.dimension, self.cov or run.tol / 3, self.population
+        d, target, size = run.dimension, self.cov or run.tol / 2, self.population
         rule = not_blindly(as_rule(self.stop), 10 + 2 * d)
         most = max(min(self.max_population, int(_MAX_NUMBERS / d)), size)
         while True:
@@ -81,7 +81,7 @@ class AKMCS(ActiveMethod):
             size = int(min(size * np.clip(1.1 * (cov / target) ** 2, 1.2, 10), most))
         del u, loop.view
         estimate = Estimate(pf, binomial_interval(pf * size, size), details={"population": size, "cov": cov})
-        if cov <= (self.cov or run.tol / 2):
+        if cov <= target:
             estimate = estimate.ended(Status.CONVERGED)
         else:
             status = Status.NOT_CONVERGED if math.isfinite(cov) else Status.NO_FAILURE_FOUND
