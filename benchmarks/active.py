@@ -40,7 +40,7 @@ def main() -> None:
     for run in ak.study("cantilever-tube", ak.RASA(cov=0.015, n_max=60_000), **settings).runs:
         print(f"Tube, CoV 0.015 and n_max 60,000: p0 = {run['details']['p0']} (paper 0.43), {run['n_calls']} calls")
 
-    study = ak.study("four-branch", "ak-mcs", **with_seeds(settings, 10))
+    study = ak.study("four-branch", "ak-mcs", **with_seeds(settings, 5))
     print("", study, sep="\n")
     errors = np.abs(ratios(study.runs) - 1)
     print(f"ak-mcs is within 5 % in {np.sum(errors <= 0.05)} of {len(errors)} runs")

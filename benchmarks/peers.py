@@ -1,6 +1,7 @@
 """The default method against Pystra 2.0 and OpenTURNS, which ``make peers`` installs for this benchmark alone.
 
 The peers get each problem in standard normal space, with their default settings. Pystra has the same budget.
+A peer's run that passes the time limit is cut off, and counts as not converged.
 """
 
 from __future__ import annotations
@@ -21,6 +22,10 @@ from benchmarks.common import CORE, geometric_mean, parser, ratios, show, study_
 BUDGET = 400
 Answer = tuple[float, bool]  # Pf, and whether the tool calls it converged
 Model = Callable[[np.ndarray], np.ndarray]
+
+
+class OutOfTime(BaseException):
+    """Not an Exception, which a peer would take for a failure of the model."""
 
 
 def pystra(g: Model, d: int, seed: int, pc_kriging: bool) -> Answer:
@@ -59,31 +64,39 @@ PEERS: dict[str, Callable[[Model, int, int], Answer]] = {
 }
 
 
-def run_peer(peer: str, name: str, seed: int) -> dict[str, Any]:
+def run_peer(peer: str, name: str, seed: int, seconds: float) -> dict[str, Any]:
     problem, calls = ak.load(name), 0
     assert problem.reference is not None
 
     def g(u: np.ndarray) -> np.ndarray:
         nonlocal calls
+        if time.perf_counter() - start > seconds:
+            raise OutOfTime
         calls, x, limit = calls + len(u), problem.to_physical(u), problem._limit
         return limit.components(x, limit.model.run(x, Workplace("peer")).outputs)[:, 0]
 
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        pf, converged = PEERS[peer](g, problem.dimension, seed)
+        try:
+            pf, converged = PEERS[peer](g, problem.dimension, seed)
+            status = "converged" if converged else "not_converged"
+        except OutOfTime:
+            pf, status = 0.0, "interrupted"
     labels = {"problem": name, "method": peer, "reference": problem.reference.pf, "interval": None}
-    status = "converged" if converged else "not_converged"
     return {**labels, "pf": float(pf), "status": status, "n_calls": calls, "seconds": time.perf_counter() - start}
 
 
 def main() -> None:
-    options = parser(__doc__, seeds=2)
+    options = parser(__doc__, seeds=1)
     options.add_argument("problems", nargs="*", help="by default the core problems of up to 10 variables")
+    options.add_argument("--seconds", type=float, default=30, help="the time limit of a peer's run")
     arguments = options.parse_args()
     names = arguments.problems or [name for name in CORE if ak.load(name).dimension <= 10]
     runs = ak.study(names, budget=BUDGET, **study_options(arguments)).runs
-    jobs = [(peer, name, seed) for peer in PEERS for name in names for seed in range(arguments.seeds)]
+    jobs = [
+        (peer, name, seed, arguments.seconds) for peer in PEERS for name in names for seed in range(arguments.seeds)
+    ]
     with loky.ProcessPoolExecutor(arguments.workers) as executor:
         runs += executor.map(run_peer, *zip(*jobs, strict=True))
     study = ak.Study(sorted(runs, key=lambda run: names.index(run["problem"])))
@@ -95,8 +108,9 @@ def main() -> None:
         calls = geometric_mean(table[name, tool]["calls"] for name in names)
         per_call = geometric_mean(table[name, tool]["seconds"] / table[name, tool]["calls"] for name in names)
         counts = np.sum(errors <= 0.1), claimed.sum(), np.sum(claimed & (errors > 0.2))
-        rows.append([tool, len(own), f"{calls:.0f}", *counts, f"{per_call:.2g}"])
-    show("tool|runs|calls|within 10 %|converged|wrong converged|seconds a call", rows)
+        cut = sum(run["status"] == "interrupted" for run in own)
+        rows.append([tool, len(own), f"{calls:.0f}", *counts, cut, f"{per_call:.2g}"])
+    show("tool|runs|calls|within 10 %|converged|wrong converged|cut off|seconds a call", rows)
     for peer in PEERS:
         right = [name for name in names if table[name, peer]["worst_error"] <= 0.1]
         for measure in ("calls", "error", "seconds"):

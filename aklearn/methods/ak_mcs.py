@@ -78,7 +78,7 @@ class AKMCS(ActiveMethod):
             cov = math.sqrt(max(1 - pf, 0) / (pf * size)) if pf * size >= 0.5 else math.inf
             if cov <= target or size >= most:
                 break
-            size = int(min(size * np.clip(1.1 * (cov / target) ** 2, 1.2, 10), most))
+            size = int(min(size * np.clip(1.1 * (cov / target) ** 2, 1.2, 4), most))  # learn in between
         del u, loop.view
         estimate = Estimate(pf, binomial_interval(pf * size, size), details={"population": size, "cov": cov})
         if cov <= target:
