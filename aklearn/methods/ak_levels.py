@@ -67,7 +67,8 @@ class _ByLevels(ActiveMethod):
         while True:
             estimate = yield from self._pass(run, loop, n, p0)
             cov = estimate.details.get("cov", 0.0)
-            passes.append({"n": n, "p0": p0, "pf": estimate.pf, "cov": cov, "n_calls": run.door.n_calls})
+            summary = {"n": n, "p0": p0, "pf": estimate.pf, "cov": cov, "n_calls": run.door.n_calls}
+            passes.append({**summary, "levels": estimate.details["levels"]})
             if cov <= self.cov or estimate.status != Status.CONVERGED:
                 break
             if n < self.n_max:
