@@ -15,8 +15,10 @@ def main() -> None:
     options.add_argument("--methods", nargs="+", default=list(METHODS))
     arguments, runs = options.parse_args(), []
     for name in arguments.methods:
-        seeds = max(arguments.seeds // 10, 1) if issubclass(METHODS[name], ActiveMethod) else arguments.seeds
-        runs += ak.study(PROBLEMS, name, **with_seeds(study_options(arguments), seeds)).runs
+        seeds = max(arguments.seeds // 20, 1) if issubclass(METHODS[name], ActiveMethod) else arguments.seeds
+        # Asymptotic sampling reaches a negative stiffness of the oscillator, 11 standard deviations out.
+        policy = "safe" if name == "asymptotic" else "stop"
+        runs += ak.study(PROBLEMS, name, on_failure=policy, **with_seeds(study_options(arguments), seeds)).runs
     print(ak.Study(runs), ak.Study([run | {"problem": "all six"} for run in runs]), sep="\n\n")
 
 

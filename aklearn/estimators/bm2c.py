@@ -79,7 +79,8 @@ def bm2c(
     g: Function, points: list[DesignPoint], rng: np.random.Generator, n: int, reference: str
 ) -> Iterator[Estimate]:
     """``n`` points in each of the two domains, per design point. Each takes the failures that lie in its direction."""
-    points = significant(points)
+    points, found = significant(points), points
+    left_out = sum(point.pf for point in found[len(points) :]) / found[0].pf
     alphas, parts = np.array([point.alpha for point in points]), []
     for index, point in enumerate(points):
         domain = _reference(g, point, reference)
@@ -110,4 +111,6 @@ def bm2c(
         parts.append({"reference": domain.name, "reference_pf": domain.probability, "ratio": ratio, "cov": cov})
     pfs, covs = np.array([(part["reference_pf"] * part["ratio"], part["cov"]) for part in parts]).T  # type: ignore[operator]
     pf, cov = min(float(pfs.sum()), 1.0), float(np.linalg.norm(pfs * covs) / pfs.sum())
-    yield Estimate(pf, lognormal_interval(pf, cov, 2.1), Status.CONVERGED, details={"regions": parts, "cov": cov})
+    low, high = lognormal_interval(pf, cov, 2.1)
+    high = min(high * (1 + 2 * left_out), 1.0)  # regions too small to be worth chains of their own
+    yield Estimate(pf, (low, high), Status.CONVERGED, details={"regions": parts, "cov": cov})

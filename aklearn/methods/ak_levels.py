@@ -28,7 +28,7 @@ from aklearn.kriging.selection import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.ak_mcs import look_at, not_blindly
 from aklearn.methods.base import Run
-from aklearn.methods.sampling import check_levels
+from aklearn.methods.sampling import FOLLOWS_SLOPE, check_levels
 
 _Pass = Generator[Estimate, None, Estimate]
 
@@ -76,6 +76,7 @@ class _ByLevels(ActiveMethod):
             elif p0 != self.p0 or (p0 := self._other_p0(estimate.pf)) == self.p0:
                 estimate = estimate.ended(estimate.status, f"The CoV is {cov:.3f}, above its target; raise n_max.")
                 break
+        estimate = estimate.ended(estimate.status, FOLLOWS_SLOPE)
         yield self._audited(run, estimate.with_details(passes=passes, n=n, p0=p0))
 
     def _pass(self, run: Run, loop: Loop, n: int, p0: float) -> _Pass:
