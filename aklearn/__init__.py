@@ -1,76 +1,21 @@
-"""Probabilities of failure with honest intervals, from few model calls. What is named here is the public API."""
+"""Probabilities of failure with honest intervals, from few model calls.
 
-from importlib import metadata
+The public names, listed in ``_public.py``, load on first use. A worker that only runs a model never needs them,
+and so starts several times sooner.
+"""
 
-from aklearn import stop
-from aklearn.active.learner import Candidates
-from aklearn.api import estimate, load_result
-from aklearn.asktell import AskTell
-from aklearn.errors import AklearnError, InputError, ModelError, StoreError
-from aklearn.estimators.asus import fit_asus
-from aklearn.estimators.asymptotic import fit_asymptotic
-from aklearn.estimators.curve import find_threshold, probability_curve
-from aklearn.estimators.estimate import Status
-from aklearn.files.problem_file import catalogue, load
-from aklearn.inputs.distributions import Exponential, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
-from aklearn.kriging.selection import Kriging
-from aklearn.methods.ak_levels import AKSS, RASA
-from aklearn.methods.ak_mcs import AKMCS
-from aklearn.methods.auto import Auto
-from aklearn.methods.design_point import BM2C, FORM, IS, SORM
-from aklearn.methods.sampling import MC, Subset
-from aklearn.methods.scaled import ASUS, SESC, Asymptotic
-from aklearn.methods.scaled_active import AKASUS, AKSESC, AKAsymptotic
-from aklearn.problem import Problem, Reference
-from aklearn.result import Result
-from aklearn.studies.outcome import Study
-from aklearn.studies.runner import study
+import importlib
+from typing import TYPE_CHECKING
 
-__version__ = metadata.version("aklearn")
-__all__ = [
-    "AKASUS",
-    "AKMCS",
-    "AKSESC",
-    "AKSS",
-    "ASUS",
-    "BM2C",
-    "FORM",
-    "IS",
-    "MC",
-    "RASA",
-    "SESC",
-    "SORM",
-    "AKAsymptotic",
-    "AklearnError",
-    "AskTell",
-    "Asymptotic",
-    "Auto",
-    "Candidates",
-    "Exponential",
-    "Gamma",
-    "Gumbel",
-    "InputError",
-    "Kriging",
-    "Lognormal",
-    "ModelError",
-    "Normal",
-    "Problem",
-    "Reference",
-    "Result",
-    "Status",
-    "StoreError",
-    "Study",
-    "Subset",
-    "Uniform",
-    "Weibull",
-    "catalogue",
-    "estimate",
-    "find_threshold",
-    "fit_asus",
-    "fit_asymptotic",
-    "load",
-    "load_result",
-    "probability_curve",
-    "stop",
-    "study",
-]
+if TYPE_CHECKING:
+    from aklearn._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        public = importlib.import_module("aklearn._public")
+        if name in ("__all__", "__version__", *getattr(public, "__all__", ())) and hasattr(public, name):
+            return getattr(public, name)
+        raise AttributeError(f"module 'aklearn' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")

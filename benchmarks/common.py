@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import resource
-import sys
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import loky
@@ -58,7 +57,9 @@ def totals(runs: list[dict[str, Any]]) -> str:
 
 def _with_peak(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     value = task(*arguments)
-    return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    # Linux only. getrusage would report the peak of the parent that forked this process.
+    peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    return value, int(peak.split()[1]) / 1024
 
 
 def isolated(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

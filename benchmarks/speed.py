@@ -24,10 +24,6 @@ from benchmarks.common import isolated, show
 LENGTH, NUGGET = 3 * 10**0.5, 1e-6
 
 
-def best_time(task: Callable[[], Any]) -> float:
-    return min(timeit.repeat(task, number=1, repeat=3))
-
-
 def posterior(n: int, trend: str = "constant") -> Posterior:
     x, theta = np.random.default_rng(0).standard_normal((n, 10)), initial_theta(10)
     theta[[STATIONARY, NOISE]] = 0.0, np.log(NUGGET)
@@ -69,7 +65,9 @@ def prediction() -> None:
             blas.dtrmm(1.0, factor, block, lower=True).size for _ in range(1000)
         ),
     }
-    times = {name: best_time(task) for name, task in tasks.items()}
+    # In turns, so that a busy spell of the machine falls on all alike.
+    rounds = [[timeit.timeit(task, number=1) for task in tasks.values()] for _ in range(5)]
+    times = dict(zip(tasks, np.min(rounds, axis=0), strict=True))
     rows = [[name, f"{seconds:.2f}", f"{seconds / times['aklearn']:.2f}"] for name, seconds in times.items()]
     show("mean and σ at 200,000 points from 200|seconds|relative", rows)
 

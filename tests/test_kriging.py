@@ -83,6 +83,13 @@ def test_duplicate_points_fit(backend):
     assert predicted(fitted(backend, u, 3 - u[:, 0]), u[1:2])[0] == pytest.approx(2, abs=1e-4)
 
 
+def test_a_long_table_is_ranked_on_a_part_and_fitted_whole():
+    u = np.random.default_rng(5).standard_normal((1300, 1))
+    surrogate = fitted("sklearn", u, 3 - np.exp(u[:, 0]), kernel="gaussian", output="log")
+    assert len(surrogate.posterior.y) == 1300
+    np.testing.assert_allclose(predicted(surrogate, u), 3 - np.exp(u[:, 0]), atol=0.01)
+
+
 @pytest.mark.parametrize("n", [800, 801])
 def test_it_interpolates_on_both_sides_of_gpytorchs_switch_of_solver(backend, n):
     u, between = np.linspace(-5, 5, n)[:, None], np.linspace(-4.9, 4.9, 77)[:, None]

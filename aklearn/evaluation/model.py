@@ -7,14 +7,16 @@ import os
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aklearn.arrays import Array
 from aklearn.errors import InputError, listing, suggestion
 from aklearn.evaluation.fingerprint import fingerprint
-from aklearn.inputs.space import InputSpace
+
+if TYPE_CHECKING:  # workers load this module, and SciPy would slow their start
+    from aklearn.arrays import Array
+    from aklearn.inputs.space import InputSpace
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ from aklearn.kriging.warp import Warp
 _POOL, _MEMBERS = 6, 3
 _TEMPERATURE = 2.0  # evidence at fitted hyperparameters overstates how sure the choice is
 _WARP_PENALTY = 1.5  # for the warp's fitted constant
-_MAX_FIT_POINTS = 500
+_MAX_FIT_POINTS, _MAX_SEARCH_POINTS = 500, 1200  # beyond these, a spread of the points fits and ranks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,8 +91,11 @@ class Selector:
 
     def fit(self, u: Array, g: Array, thorough: bool = False) -> list[tuple[float, Surrogate]]:
         """The best few surrogates with their weights, best first."""
-        self._x = {name: self.features(name, u) for name in INPUTS}
-        self._g, n = g, len(g)
+        rows = np.arange(len(g))
+        if len(g) > _MAX_SEARCH_POINTS:  # with the extremes, so that a warp fits the rest too
+            rows = np.union1d(_spread(len(g)), [g.argmin(), g.argmax()])
+        self._x, self._g = {name: self.features(name, u[rows]) for name in INPUTS}, g[rows]
+        n = len(rows)
         self._pool = self._ranked([self._score(candidate) for candidate in self._pool])
         if not self._pool or abs(n - self._fitted_at) > 0.5 * n:
             self._search(rounds=2, breadth=99)
@@ -100,6 +103,8 @@ class Selector:
             self._search(rounds=1, breadth=5)
         elif abs(n - self._fitted_at) >= 0.07 * n:
             self._search(rounds=1, breadth=2)
+        if len(rows) < len(g):
+            self._x, self._g = {name: self.features(name, u) for name in INPUTS}, g
         weights = np.exp([(c.evidence - self._pool[0].evidence) / _TEMPERATURE for c in self._pool[:_MEMBERS]])
         weights = weights[weights > 0.1]
         return [(float(w / weights.sum()), self._surrogate(c)) for w, c in zip(weights, self._pool, strict=False)]
@@ -197,7 +202,7 @@ class Selector:
 
     def _improve(self, candidate: _Candidate, steps: int) -> _Candidate:
         x, y = self._x[candidate.inputs], _standardised(candidate.warp, self._g)[0]
-        rows = np.unique(np.linspace(0, len(y) - 1, _MAX_FIT_POINTS).round().astype(int))
+        rows = _spread(len(y))
         kernel = candidate.kernel
         if isinstance(kernel, RidgeKernel):
             kernel, theta = fit_directions(kernel, candidate.theta, x[rows], y[rows], 5 * steps)
@@ -243,6 +248,10 @@ class Selector:
         y, centre, scale = _standardised(candidate.warp, self._g)
         posterior = Posterior(candidate.kernel, candidate.theta, self._x[candidate.inputs], y)
         return Surrogate(posterior, self.features, candidate.inputs, candidate.warp, centre, scale)
+
+
+def _spread(n: int) -> Array:
+    return np.unique(np.linspace(0, n - 1, _MAX_FIT_POINTS).round().astype(int))
 
 
 def _standardised(warp: Warp, g: Array) -> tuple[Array, float, float]:
