@@ -15,7 +15,7 @@ def main() -> None:
     options.add_argument("--methods", nargs="+", default=list(METHODS))
     arguments, runs = options.parse_args(), []
     for name in arguments.methods:
-        seeds = max(arguments.seeds // 20, 1) if issubclass(METHODS[name], ActiveMethod) else arguments.seeds
+        seeds = max(arguments.seeds // 10, 1) if issubclass(METHODS[name], ActiveMethod) else arguments.seeds
         # Asymptotic sampling reaches a negative stiffness of the oscillator, 11 standard deviations out.
         policy = "safe" if name == "asymptotic" else "stop"
         runs += ak.study(PROBLEMS, name, on_failure=policy, **with_seeds(study_options(arguments), seeds)).runs

@@ -126,6 +126,10 @@ def workers() -> None:
         result = ak.estimate(problem, workers=count)
         rows.append([count, result.n_calls, f"{time.perf_counter() - start:.1f}", f"{result.pf / 2.2228e-3:.3f}"])
     show("workers, 2 s a call|calls|seconds|Pf/reference", rows, 0)
+    for batch in (1, 8):
+        print(
+            f"Median calls over 10 seeds, batch {batch}: {ak.study('four-branch', batch=batch).table()[0]['calls']:.0f}"
+        )
 
 
 def journal() -> None:

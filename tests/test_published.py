@@ -146,6 +146,11 @@ def test_ak_mcs_grows_its_population_to_the_target(indicator):
     assert holds(result, BENT_PF)
 
 
+def test_evaluated_points_on_the_limit_state_do_not_hold_up_the_stop():
+    result = ak.estimate(ak.load("oscillator"), quick("ak-mcs", population=50_000), budget=250)
+    assert result.converged and holds(result, 2.855e-2)
+
+
 def test_a_rule_that_stops_too_early_is_kept_but_flagged():
     result = ak.estimate(ak.load("four-branch"), quick("ak-mcs", stop="beta-stability=0.5", design="wide"))
     assert any("stopped too early" in warning for warning in result.warnings) and holds(result, 2.2228e-3)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -92,14 +92,20 @@ def stopping_score(learner: Learner) -> float | None:
 class Ranking:
     """A learner's scores on a view, for the surrogate that most of the doubt is due to."""
 
-    def __init__(self, view: View, learner: Learner, rng: np.random.Generator) -> None:
-        self._view, self._learner, self._rng = view, learner, rng
+    def __init__(self, view: View, learner: Learner, rng: np.random.Generator, known: Callable[[Array], bool]) -> None:
+        self._view, self._learner, self._rng, self._known = view, learner, rng, known
         self._suspects = _suspects(view)
         self._first = self._pick_suspect()
         c, m, weight = self._first
         latent = view.prediction.mean[c][m], view.prediction.std[c][m]
         self._scores = self._score(view.belief.components[c][m][1], view.u, latent, weight)
-        self.best = float(self._scores.max())
+        # A point already evaluated can keep a high score, through the nugget, and must not hold up a stop rule.
+        self.best = float(next((self._scores[i] for i in self._unknown(view.u, self._scores)), -np.inf))
+
+    def _unknown(self, u: Array, scores: Array) -> Iterator[int]:
+        """The best candidates that have not been evaluated, in order."""
+        top = np.argpartition(-scores, min(1000, len(u) - 1))[:1000]
+        return (i for i in top[np.argsort(-scores[top], kind="stable")] if not self._known(u[i].astype(float)))
 
     def _pick_suspect(self) -> tuple[int, int, Array]:
         blame = np.array([suspect[0] for suspect in self._suspects])
@@ -121,7 +127,7 @@ class Ranking:
         return scores
 
     @single_threaded
-    def choose(self, count: int, pending: Array, known: Callable[[Array], bool]) -> Array:
+    def choose(self, count: int, pending: Array) -> Array:
         """Up to ``count`` new points. Each is chosen as if those before it, and ``pending``, had been evaluated."""
         view, chosen = self._view, list(pending)
         rows = np.arange(len(view.u))
@@ -134,9 +140,8 @@ class Ranking:
                 c, m, weight = self._pick_suspect()
                 surrogate, u = view.belief.components[c][m][1].believing(np.array(chosen)), view.u[rows].astype(float)
                 scores = self._score(surrogate, u, surrogate.predict(u), weight[rows])
-            top = np.argpartition(-scores, min(1000, len(u) - 1))[:1000]
-            for point in np.asarray(u[top[np.argsort(-scores[top], kind="stable")]], dtype=float):
-                if not known(point) and not any(np.allclose(point, other, rtol=0, atol=1e-9) for other in chosen):
+            for point in (u[i].astype(float) for i in self._unknown(u, scores)):
+                if not any(np.allclose(point, other, rtol=0, atol=1e-9) for other in chosen):
                     chosen.append(point)
                     break
         return np.reshape(chosen[len(pending) :], (-1, view.belief.dimension))

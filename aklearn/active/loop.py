@@ -94,13 +94,15 @@ class Loop:
     def improve(self, stage: Stage, view: View) -> None:
         """One more batch, chosen on a view of the caller's."""
         self.view = view
-        self._spend(stage, Ranking(view, self.learner, self.rng), np.empty((0, self.door.space.dimension)))
+        self._spend(
+            stage, Ranking(view, self.learner, self.rng, self.door.knows), np.empty((0, self.door.space.dimension))
+        )
 
     @single_threaded
     def _assess(self, stage: Stage, history: list[Step], thorough: bool) -> Ranking:
         data = stage.training(self.door.data())
         self.view = view = stage.look(self.trainer.fit(data, self.door.on_failure, thorough), data, thorough)
-        ranking = Ranking(view, self.learner, self.rng)
+        ranking = Ranking(view, self.learner, self.rng, self.door.knows)
         self.step = Step(
             self.door.n_calls,
             view.pf,
@@ -141,7 +143,7 @@ class Loop:
         """Evaluate ``given``, and fill the batch with the learner's choice."""
         door = self.door
         room = min(self.width(), max(door.remaining, 1)) - len(given)
-        points = np.vstack([given, ranking.choose(room, np.vstack([door.pending, given]), door.knows)])
+        points = np.vstack([given, ranking.choose(room, np.vstack([door.pending, given]))])
         expected = self.trainer.expectations(self.view.belief, points) if len(points) else []
         notes: list[Note] = [
             {
