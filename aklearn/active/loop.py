@@ -142,6 +142,9 @@ class Loop:
     def _spend(self, stage: Stage, ranking: Ranking, given: Array, why: str = "challenge") -> None:
         """Evaluate ``given``, and fill the batch with the learner's choice."""
         door = self.door
+        if len(given):  # in one dimension there may be just one place to challenge
+            repeated = np.tril(cdist(given, given) < 1e-6, -1).any(axis=1)
+            given = given[~repeated & (cdist(given, self._taken()).min(axis=1) > 1e-6)]
         room = min(self.width(), max(door.remaining, 1)) - len(given)
         points = np.vstack([given, ranking.choose(room, np.vstack([door.pending, given]))])
         expected = self.trainer.expectations(self.view.belief, points) if len(points) else []
