@@ -15,7 +15,7 @@ from aklearn.estimators.estimate import Interval, combined, lognormal_interval
 from aklearn.kriging.posterior import cholesky
 from aklearn.threads import single_threaded
 
-_CHUNK = 200_000
+_CHUNK = 2_000_000  # numbers at a time, which bounds the temporary arrays
 _NEGLIGIBLE_DOUBT = 1e-4
 
 
@@ -27,8 +27,9 @@ class Prediction:
         self.belief, self.u = belief, u
         self.mean = [np.empty((len(ensemble), len(u))) for ensemble in belief.components]
         self.std = [np.empty_like(mean) for mean in self.mean]
-        for start in range(0, len(u), _CHUNK):
-            rows = slice(start, start + _CHUNK)
+        size = _CHUNK // max(u.shape[1], 10)
+        for start in range(0, len(u), size):
+            rows = slice(start, start + size)
             block = np.asarray(u[rows], dtype=float)
             for ensemble, mean, std in zip(belief.components, self.mean, self.std, strict=True):
                 for m, (_, surrogate) in enumerate(ensemble):
