@@ -33,6 +33,11 @@ def unit_vectors(u: Array) -> Array:
     return u / np.maximum(np.linalg.norm(u, axis=-1, keepdims=True), 1e-300)
 
 
+def central_differences(g: Function, u: Array, step: float) -> Array:
+    """g(u + step) - g(u - step) along each axis, ``(n, d)``: the gradients times twice the step."""
+    return np.column_stack([g(u + move) - g(u - move) for move in step * np.eye(u.shape[1])])
+
+
 def resample(weights: Array, n: int, rng: np.random.Generator) -> Array:
     """Systematic resampling: ``n`` indices, each as often as its weight asks."""
     edges = np.cumsum(weights, dtype=float)

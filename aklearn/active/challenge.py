@@ -12,7 +12,7 @@ from aklearn.active.design import farthest, on_sphere
 from aklearn.active.stop import NEGLIGIBLE
 from aklearn.active.survey import Survey
 from aklearn.active.view import Prediction, View
-from aklearn.arrays import Array, beta_of, resample, squared_norms, unit_vectors
+from aklearn.arrays import Array, beta_of, central_differences, resample, squared_norms, unit_vectors
 from aklearn.estimators.search import descend
 from aklearn.evaluation.door import Data
 
@@ -52,8 +52,7 @@ def challenge_points(view: View, taken: Array, count: int, made: int, rng: np.ra
 
 def _main_axes(view: View, taken: Array) -> Array:
     """Orthonormal rows that span most of the surrogate's normals at the points evaluated."""
-    u, steps = taken[:: len(taken) // 80 + 1], 0.05 * np.eye(taken.shape[1])
-    normals = unit_vectors(np.column_stack([view.belief.value(u + s) - view.belief.value(u - s) for s in steps]))
+    normals = unit_vectors(central_differences(view.belief.value, taken[:: len(taken) // 80 + 1], 0.05))
     _, sizes, axes = np.linalg.svd(normals, full_matrices=False)
     count = min(int(np.sum(sizes > 0.1 * sizes[0])), 4)
     return axes[:count] if count > 1 else np.eye(taken.shape[1])

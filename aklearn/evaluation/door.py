@@ -117,11 +117,11 @@ class Door:
     def knows(self, u: Array) -> bool:
         return self._lookup(self.space.to_physical(u[None]))[0] >= 0
 
-    def evaluate(self, u: Array, notes: Sequence[Note] = ()) -> Array:
-        """The margins ``(n, k)`` at points of standard normal space; NaN where the call failed."""
+    def evaluate(self, u: Array, notes: Sequence[Note]) -> None:
+        """Run points of standard normal space, each with its note. The answers come through ``data``."""
         x = self.space.to_physical(np.asarray(u, dtype=float))
         stamped = [{"for": self._digest, "order": order, **note} for order, note in enumerate(notes, self.n_calls)]
-        return self._values(x, self._run(x, stamped))
+        self._run(x, stamped)
 
     def margin(self, x: Array, policy: str) -> Array:
         """The system's margin at physical points. A failed call gives minus or plus infinity, by ``policy``."""

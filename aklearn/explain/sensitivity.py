@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from aklearn.active.view import View
-from aklearn.arrays import Array, Function, beta_of, normal_pdf, resample
+from aklearn.arrays import Array, Function, beta_of, central_differences, normal_pdf, resample
 from aklearn.errors import InputError
 from aklearn.inputs.space import InputSpace
 
@@ -15,8 +15,7 @@ _STEP = 1e-3
 
 
 def _gradients(g: Function, u: Array) -> Array:
-    steps = 0.01 * np.eye(u.shape[1])
-    return np.column_stack([(g(u + step) - g(u - step)) / 0.02 for step in steps])
+    return central_differences(g, u, 0.01) / 0.02
 
 
 class Surface:

@@ -57,9 +57,10 @@ class _Trained:
         if NEGLIGIBLE < view.pf < 1 - 1e-4:
             content["modes"], through = failure_modes(view, space, rng)
             surface = Surface(view, space, rng)
-            axes = np.argsort(-surface.importance())
+            importance = surface.importance()
+            axes = np.argsort(-importance)
             by_mean, by_std = np.transpose([surface.derivatives(i) for i in range(space.dimension)])
-            content["importance"] = space.labelled(surface.importance())
+            content["importance"] = space.labelled(importance)
             content["dbeta_dmean"], content["dbeta_dstd"] = space.labelled(by_mean), space.labelled(by_std)
             chances = view.prediction.chances(0.0)
             for c, name in enumerate(self.names if len(self.names) > 1 else ()):

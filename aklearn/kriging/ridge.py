@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from aklearn.arrays import Array, squared_norms
+from aklearn.arrays import Array, central_differences, squared_norms
 from aklearn.kriging.kernel import (
     CONSTANT,
     JITTER,
@@ -74,9 +74,7 @@ def _direction_prior(directions: Array) -> tuple[float, Array]:
 
 def main_directions(posterior: Posterior, rank: int) -> Array:
     """Where a fitted surrogate varies most: its mean slope, then the ways in which the slope changes."""
-    x = posterior.x[-150:]
-    steps = 0.05 * np.eye(x.shape[1])
-    gradients = np.column_stack([posterior.mean(x + step) - posterior.mean(x - step) for step in steps])
+    gradients = central_differences(posterior.mean, posterior.x[-150:], 0.05)
     return np.linalg.svd(gradients, full_matrices=False)[2][:rank].T / central_length(1)
 
 
