@@ -13,7 +13,7 @@ from aklearn.estimators.curve import find_threshold, probability_curve
 from aklearn.estimators.estimate import Status
 from aklearn.files.problem_file import catalogue, load
 from aklearn.inputs.distributions import Exponential, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
-from aklearn.kriging.selection import Kriging
+from aklearn.kriging.options import Kriging
 from aklearn.methods.ak_levels import AKSS, RASA
 from aklearn.methods.ak_mcs import AKMCS
 from aklearn.methods.auto import Auto

@@ -7,12 +7,14 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import aklearn as ak
 from aklearn.inputs.space import InputSpace
+from aklearn.kriging import screening
 from aklearn.kriging.backend import load_backend
 from aklearn.kriging.classifier import classify
 from aklearn.kriging.features import Features
-from aklearn.kriging.kernel import CONSTANT, SHAPES, Kernel, initial_theta, log_prior, nugget
+from aklearn.kriging.kernel import CONSTANT, Kernel, initial_theta, log_prior, nugget
 from aklearn.kriging.posterior import Posterior
 from aklearn.kriging.selection import Selector
+from aklearn.kriging.stationary import SHAPES
 from aklearn.kriging.warp import Warp
 
 RNG = np.random.default_rng(0)
@@ -41,9 +43,10 @@ def test_the_likelihood_is_that_of_the_shared_kernel_and_has_the_right_gradient(
     def direct(theta):
         return stats.multivariate_normal(cov=kernel.covariance(X, X, theta) + nugget(theta) * np.eye(25)).logpdf(Y)
 
-    value, gradient = load_backend(backend)(kernel, X, Y)(THETA)
-    assert value == pytest.approx(direct(THETA), abs=1e-5)
-    np.testing.assert_allclose(gradient, optimize.approx_fprime(THETA, direct, 1e-6), rtol=1e-3, atol=2e-3)
+    for likelihood in (load_backend(backend), screening.likelihood):
+        value, gradient = likelihood(kernel, X, Y)(THETA)
+        assert value == pytest.approx(direct(THETA), abs=1e-5)
+        np.testing.assert_allclose(gradient, optimize.approx_fprime(THETA, direct, 1e-6), rtol=1e-3, atol=2e-3)
 
 
 def test_the_prior_has_the_right_gradient():

@@ -13,7 +13,8 @@ from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.kriging.classifier import classify
 from aklearn.kriging.features import Features
-from aklearn.kriging.selection import Kriging, Selector
+from aklearn.kriging.options import Kriging
+from aklearn.kriging.selection import Selector
 from aklearn.kriging.surrogate import Surrogate
 from aklearn.threads import single_threaded
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import ndtr
 
 from aklearn.active.belief import Belief
-from aklearn.arrays import Array, resample
+from aklearn.arrays import Array, resample, squared_norms
 from aklearn.estimators.estimate import Interval, combined, lognormal_interval
-from aklearn.kriging.posterior import cholesky
 from aklearn.threads import single_threaded
 
 _CHUNK = 2_000_000  # numbers at a time, which bounds the temporary arrays
@@ -135,17 +135,29 @@ class View:
     def _margins(self, c: int, rows: Array, count: int) -> Array:
         """Joint draws ``(len(rows), count)`` of component ``c`` less the threshold, from each member in its share."""
         ensemble, u = self.belief.components[c], np.asarray(self.u[rows], dtype=float)
-        member = self._rng.permutation(resample(np.array([w for w, _ in ensemble]), count, self._rng))
-        margins = np.empty((len(rows), count))
-        for m, (_, surrogate) in enumerate(ensemble):
-            factor = cholesky(surrogate.covariance(u, u) + surrogate.noise**2 * np.eye(len(u)))
+        pairs, blocks = np.bincount(resample(np.array([w for w, _ in ensemble]), count // 2, self._rng)), []
+        for m, (_, surrogate) in enumerate(ensemble[: len(pairs)]):
+            covariance = surrogate.covariance(u, u)
+            covariance.flat[:: len(u) + 1] += surrogate.noise**2
+            root = _thin_root(covariance, np.hypot(self.prediction.std[c][m, rows], surrogate.noise))
             centre = self.prediction.mean[c][m, rows] - surrogate.latent(self.threshold)
-            margins[:, member == m] = centre[:, None] + factor @ self._rng.standard_normal(
-                (len(u), np.sum(member == m))
-            )
-        return margins
+            errors = self._rng.standard_normal((pairs[m], root.shape[1])) @ root.T
+            blocks += [centre + errors, centre - errors]
+        return self._rng.permutation(np.vstack(blocks)).T
 
     def criticality(self, c: int, chances: Sequence[Array]) -> Array:
         """The probability that component ``c`` decides whether the system fails."""
         failed, intact = (self.belief.system.probability([*chances[:c], p, *chances[c + 1 :]]) for p in (1.0, 0.0))
         return np.maximum(failed - intact, 0.0)
+
+
+def _thin_root(covariance: Array, std: Array) -> Array:
+    """R ``(n, rank)`` with R Rᵀ close to ``covariance``, and exactly ``std``² on the diagonal.
+
+    A smooth surrogate's errors at nearby points have a low rank, at which the pivoted factorisation stops.
+    """
+    correlation = covariance / np.outer(std, std)
+    correlation.flat[:: len(std) + 1] = 1.0
+    factor, order, rank, _ = lapack.dpstrf(correlation.T, tol=1e-3, lower=True, overwrite_a=True)
+    root = np.tril(factor[:, :rank])[np.argsort(order)]
+    return root * (std / np.sqrt(squared_norms(root)))[:, None]

@@ -29,7 +29,7 @@ class Walker:
         found = g(proposed)
         accepted = found <= threshold
         gain = len(u) / (len(u) + 10)  # few chains say little about the rate
-        self.step = float(np.clip(self.step * math.exp(gain * (accepted.mean() - 0.44)), 1e-3, 1.0))
+        self.step = min(max(self.step * math.exp(gain * (np.count_nonzero(accepted) / len(u) - 0.44)), 1e-3), 1.0)
         return np.where(accepted[:, None], proposed, u), np.where(accepted, found, values)
 
 

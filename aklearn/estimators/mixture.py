@@ -31,23 +31,21 @@ class Mixture:
         d = u.shape[1]
         u, weights = u[weights > 0], _tempered(weights[weights > 0], 3 * d)
         size, mean = effective_size(weights), weights @ u
-        variances, axes = np.linalg.eigh((u - mean).T * weights @ (u - mean))
+        variances, axes = np.linalg.eigh(_scatter(u, weights, mean))
         if d > 6:
             # Separate regions show as directions of large variance. Clustering along the others only adds noise.
             axes = axes[:, variances > 1.3 * (1 + np.sqrt(d / size)) ** 2][:, -6:]
         along = (u - mean) @ axes
-        labels = _clusters(
-            along, weights, int(np.clip(size / 20, 4, min(12, 4 * axes.shape[1] + 4, 4 + 200 // d))), rng
-        )
-        shares, centres, factors = [], [], []
-        for label in np.unique(labels):
-            rows = labels == label
-            w = weights[rows] / weights[rows].sum()
-            own, trust = w @ u[rows], effective_size(w) / (effective_size(w) + 2 * d)
-            shares.append(weights[rows].sum())
-            centres.append(trust * own + (1 - trust) * (mean + axes @ (w @ along[rows])))
-            factors.append(_cleaned_root((u[rows] - own).T * w @ (u[rows] - own), effective_size(w)))
-        return cls(0.9 * np.array(shares) + 0.1 / len(shares), np.array(centres), np.array(factors))
+        count = int(np.clip(size / 20, 4, min(12, 4 * axes.shape[1] + 4, 4 + 200 // d)))
+        labels = _clusters(along, weights, count, rng)
+        members = (labels == np.flatnonzero(np.bincount(labels, weights))[:, None]) * weights
+        shares = members.sum(axis=1)
+        members /= shares[:, None]
+        own, sizes = members @ u, 1 / squared_norms(members)
+        scatters = [_scatter(u, w, centre) for w, centre in zip(members, own, strict=True)]
+        trust = (sizes / (sizes + 2 * d))[:, None]
+        centres = trust * own + (1 - trust) * (mean + members @ along @ axes.T)
+        return cls(0.9 * shares + 0.1 / len(shares), centres, _cleaned_roots(np.array(scatters), sizes[:, None]))
 
     def beside(self, other: Mixture) -> Mixture:
         """Half of each. Both must be fitted ones."""
@@ -59,24 +57,25 @@ class Mixture:
         """Points ``(n, d)`` and their weights: the standard normal density over the mixture's."""
         k, d = self.centres.shape
         parts = self.shares if self.factors is None else np.outer([1 - _DEFENSIVE, _DEFENSIVE], self.shares).ravel()
-        part = resample(parts, n, rng)
-        u = normal_stream(sampler, d, rng)(n)
-        for i, factor in enumerate(() if self.factors is None else self.factors):
-            u[part == i] = u[part == i] @ factor.T
-        u += self.centres[part % k]
-        return u, np.exp(-self._log_ratio(u, parts))
+        ends = np.bincount(resample(parts, n, rng), minlength=len(parts)).cumsum()
+        columns = np.ascontiguousarray(normal_stream(sampler, d, rng)(n).T)
+        for i, block in enumerate(np.split(columns, ends[:-1], axis=1)):
+            if self.factors is not None and i < k:
+                block[:] = self.factors[i] @ block
+            block += self.centres[i % k, :, None]
+        return columns.T, np.exp(-self._log_ratio(columns, parts))
 
-    def _log_ratio(self, u: Array, parts: Array) -> Array:
-        logs = self.centres @ u.T - 0.5 * squared_norms(self.centres)[:, None]
+    def _log_ratio(self, columns: Array, parts: Array) -> Array:
+        """Of the mixture's density over the standard normal one, at points ``(d, n)``."""
+        logs, k = np.empty((len(parts), columns.shape[1])), len(self.centres)
+        logs[-k:] = self.centres @ columns - 0.5 * squared_norms(self.centres)[:, None]
         if self.factors is not None:
-            base = 0.5 * squared_norms(u)
-            shaped = [
-                base - 0.5 * squared_norms((u - centre) @ inverse.T) + np.linalg.slogdet(inverse)[1]
-                for centre, inverse in zip(self.centres, np.linalg.inv(self.factors), strict=True)
-            ]
-            logs = np.vstack([shaped, logs])
+            for row, centre, inverse in zip(logs, self.centres, np.linalg.inv(self.factors), strict=False):
+                row[:] = squared_norms((inverse @ (columns - centre[:, None])).T)
+            logs[:k] = 0.5 * (squared_norms(columns.T) - logs[:k]) - np.linalg.slogdet(self.factors)[1][:, None]
         top = logs.max(axis=0)
-        return top + np.log(parts @ np.exp(np.maximum(logs - top, -300)))
+        logs -= top
+        return top + np.log(parts @ np.exp(np.maximum(logs, -300, out=logs), out=logs))
 
 
 def _tempered(weights: Array, size: float) -> Array:
@@ -96,18 +95,25 @@ def _clusters(points: Array, weights: Array, count: int, rng: np.random.Generato
         return vq.vq(points, vq.kmeans2(drawn, count, iter=6, minit="++", rng=rng, check_finite=False)[0])[0]
 
 
-def _cleaned_root(scatter: Array, size: float) -> Array:
-    """A root of the covariance. Variances that ``size`` points could show by chance are shrunk towards their mean.
+def _scatter(u: Array, weights: Array, centre: Array) -> Array:
+    rows = weights.nonzero()[0]
+    offsets = u.take(rows, axis=0) - centre
+    return offsets.T * weights[rows] @ offsets
 
-    Those outside the Marchenko-Pastur range are real, such as across a narrow valley, and are kept.
+
+def _cleaned_roots(scatters: Array, size: Array) -> Array:
+    """Roots of covariances ``(k, d, d)``, each from ``size (k, 1)`` points.
+
+    Variances that so few points could show by chance are shrunk towards their mean. Those outside the
+    Marchenko-Pastur range are real, such as across a narrow valley, and are kept.
     """
-    d = len(scatter)
-    variances, axes = np.linalg.eigh(scatter)
-    sphere = (variances.sum() * size + 10 * d) / (d * size + 10 * d - d * (d > 10))
+    d = scatters.shape[1]
+    variances, axes = np.linalg.eigh(scatters)
+    sphere = (variances.sum(axis=1, keepdims=True) * size + 10 * d) / (d * size + 10 * d - d * (d > 10))
     trust, root = size / (size + d * d + 5), np.sqrt(d / size)
     cleaned = trust * variances + (1 - trust) * sphere
-    if root < 0.65:
-        narrow = variances < 0.5 * sphere * (1 - root) ** 2
-        cleaned = np.where(narrow, np.minimum(2 * variances / (1 - root**2) ** 2 + 1e-3, cleaned), cleaned)
+    narrow = (root < 0.65) & (variances < 0.5 * sphere * (1 - root) ** 2)
+    unbiased = 2 * variances / (1 - np.minimum(root, 0.65) ** 2) ** 2 + 1e-3
+    cleaned = np.where(narrow, np.minimum(unbiased, cleaned), cleaned)
     cleaned = np.where(variances > 1.5 * sphere * (1 + root) ** 2, variances, cleaned)
-    return axes * np.sqrt((1 + 1 / d) * cleaned)
+    return axes * np.sqrt((1 + 1 / d) * cleaned)[:, None, :]

@@ -22,7 +22,7 @@ from aklearn.explain.sensitivity import Surface
 from aklearn.explain.sweeps import plane, threshold_curve
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
-from aklearn.kriging.selection import Kriging
+from aklearn.kriging.options import Kriging
 from aklearn.plain import plain
 from aklearn.threads import single_threaded
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 from collections.abc import Callable
 from importlib.util import find_spec
 from typing import TypeAlias
@@ -37,20 +38,31 @@ def load_backend(name: str) -> Backend:
     return importlib.import_module(f"aklearn.kriging.backend_{name}").likelihood
 
 
+def climb(objective: Likelihood, start: Array, bounds: tuple[Array, Array], n: int, **options: float) -> Array:
+    """The best point that L-BFGS-B, with these ``options``, meets on a log posterior from ``n`` observations."""
+    lowest, best = math.inf, start
+    scale = 1 / math.sqrt(n)  # keeps the first step, a whole gradient long, within reason
+
+    def loss(point: Array) -> tuple[float, Array]:
+        nonlocal lowest, best
+        value, gradient = objective(point)
+        if not math.isfinite(value + gradient.sum()):
+            return min(lowest, 1e6) + 100.0, np.zeros_like(point)
+        if -scale * value < lowest:
+            lowest, best = -scale * value, point.copy()
+        return -scale * value, -scale * gradient
+
+    limits = optimize.Bounds(*bounds)
+    optimize.minimize(loss, start.clip(*bounds), jac=True, method="L-BFGS-B", bounds=limits, options=options)
+    return best
+
+
 def maximise(backend: Backend, kernel: Kernel, x: Array, y: Array, start: Array, steps: int) -> Array:
     """Improve ``start`` by about ``steps`` evaluations of the likelihood."""
-    evaluate, bounds = backend(kernel, x, y), theta_bounds(x.shape[1])
-    best: tuple[float, Array] = (np.inf, start)
-    scale = 1 / np.sqrt(len(x))  # keeps L-BFGS-B's first step, a whole gradient long, within reason
+    (n, d), likelihood = x.shape, backend(kernel, x, y)
 
-    def loss(theta: Array) -> tuple[float, Array]:
-        nonlocal best
-        (value, gradient), (prior, prior_gradient) = evaluate(theta), log_prior(theta)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return min(best[0], 1e6) + 100.0, np.zeros_like(theta)
-        best = min(best, (-(value + prior) * scale, theta.copy()), key=lambda pair: pair[0])
-        return -(value + prior) * scale, -(gradient + prior_gradient) * scale
+    def posterior(theta: Array) -> tuple[float, Array]:
+        (value, gradient), (prior, prior_gradient) = likelihood(theta), log_prior(theta)
+        return value + prior, gradient + prior_gradient
 
-    options = {"maxfun": steps, "maxls": 6, "ftol": 1e-5, "gtol": 0.1 * scale}
-    optimize.minimize(loss, np.clip(start, *bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return best[1]
+    return climb(posterior, start, theta_bounds(d), n, maxfun=steps, maxls=6, ftol=1e-5, gtol=0.1 / math.sqrt(n))

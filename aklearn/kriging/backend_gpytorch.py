@@ -16,12 +16,12 @@ from aklearn.kriging.kernel import (
     CONSTANT,
     JITTER,
     LENGTHS,
-    MATERN_ORDER,
     NOISE,
     STATIONARY,
     Kernel,
     central_length,
 )
+from aklearn.kriging.stationary import MATERN_ORDER
 
 
 @cache

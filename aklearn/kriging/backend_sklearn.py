@@ -11,7 +11,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from aklearn.arrays import Array
 from aklearn.kriging.backend import Likelihood
-from aklearn.kriging.kernel import JITTER, LENGTHS, NOISE, STATIONARY, Kernel, initial_theta, nugget
+from aklearn.kriging.kernel import JITTER, LENGTHS, NOISE, STATIONARY, Kernel, initial_theta
+from aklearn.kriging.stationary import Stationary
 
 
 class _Adapter(kernels.Kernel):
@@ -37,23 +38,23 @@ class _Adapter(kernels.Kernel):
     def __call__(self, X: Array, Y: Array | None = None, eval_gradient: bool = False) -> Any:
         if Y is not None:
             return self.kernel.covariance(X, Y, self.values)
-        matrix = self.kernel.covariance(X, X, self.values) + nugget(self.values) * np.eye(len(X))
+        matrix = self.kernel.matrix(X, self.values)
         return (matrix, self._gradient(X).transpose(1, 2, 0)) if eval_gradient else matrix
 
     def _gradient(self, x: Array) -> Array:
         """The derivative of the matrix by each entry of theta, as ``(len(theta), n, n)``."""
         kernel, theta, identity = self.kernel, self.values, np.eye(len(x))
         amplitude, scaled = math.exp(theta[STATIONARY]), kernel.scaled(x, theta)
-        correlation = kernel.correlation(scaled, scaled)
+        stationary = Stationary(kernel.shape, scaled)
         gradient = np.zeros((len(theta), len(x), len(x)))
-        gradient[STATIONARY] = amplitude * (correlation + JITTER * identity)
+        gradient[STATIONARY] = amplitude * (stationary(scaled) + JITTER * identity)
         gradient[NOISE] = math.exp(theta[NOISE]) * identity
         by_length = gradient[LENGTHS]
         np.square(np.subtract(scaled.T[:, :, None], scaled.T[:, None, :], out=by_length), out=by_length)
         if kernel.shape == "additive":
             by_length *= amplitude / len(by_length) * np.exp(-0.5 * np.minimum(by_length, 600))
         else:
-            by_length *= amplitude * kernel.slope(scaled, scaled)
+            by_length *= amplitude * stationary.slope(scaled)
         for i, term in enumerate(kernel.monomials(x)):
             term = term * (kernel.trend_weights(theta) * math.exp(theta[i] / 2))
             gradient[i] = term @ term.T

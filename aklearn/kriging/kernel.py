@@ -10,12 +10,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from aklearn.arrays import Array, squared_norms
+from aklearn.arrays import Array
+from aklearn.kriging.stationary import Stationary
 
-SHAPES = ("gaussian", "matern52", "matern32", "matern12", "additive")
 TRENDS = ("constant", "linear", "quadratic")
 LINEAR, QUADRATIC, STATIONARY, NOISE = range(4)
 LENGTHS = slice(4, None)
@@ -24,7 +25,6 @@ JITTER = 1e-11  # relative to a_stat
 
 _PRIOR_MEAN, _PRIOR_STD = np.array([0.0, -2.0, -1.0, -19.0]), np.array([3.0, 3.0, 3.0, 4.0])
 _LOWER, _UPPER = [-16.0, -20.0, -16.0, -22.0], [8.0, 8.0, 11.0, 0.0]
-_LENGTH_SPREAD = 1.0
 
 
 def central_length(d: int) -> float:
@@ -35,26 +35,28 @@ def initial_theta(d: int) -> Array:
     return np.concatenate([_PRIOR_MEAN, np.full(d, math.log(central_length(d)))])
 
 
-def theta_bounds(d: int) -> Array:
-    return np.column_stack([_LOWER + [-4.0] * d, _UPPER + [9.0] * d])
+@cache
+def theta_bounds(d: int) -> tuple[Array, Array]:
+    return np.array(_LOWER + [-4.0] * d), np.array(_UPPER + [9.0] * d)
+
+
+def amplitude_prior(theta: Array) -> tuple[float, Array]:
+    """The log density of the first four hyperparameters, and its gradient."""
+    scores = (theta[:4] - _PRIOR_MEAN) / _PRIOR_STD
+    return -0.5 * float(scores @ scores), -scores / _PRIOR_STD
 
 
 def log_prior(theta: Array) -> tuple[float, Array]:
     """Value and gradient. The length scales are shrunk towards their own mean, so that few points fit many."""
-    lengths = theta[LENGTHS]
-    amplitudes = (theta[:4] - _PRIOR_MEAN) / _PRIOR_STD
-    mean = lengths.sum() / len(lengths)
-    common, own = mean - math.log(central_length(len(lengths))), (lengths - mean) / _LENGTH_SPREAD
-    value = -0.5 * (amplitudes @ amplitudes + common**2 + own @ own)
-    return float(value), -np.concatenate([amplitudes / _PRIOR_STD, common / len(lengths) + own / _LENGTH_SPREAD])
+    (value, gradient), d = amplitude_prior(theta), len(theta[LENGTHS])
+    mean = float(theta[LENGTHS].sum()) / d
+    common, own = mean - math.log(central_length(d)), theta[LENGTHS] - mean
+    return value - 0.5 * (common**2 + float(own @ own)), np.concatenate([gradient, -common / d - own])
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """``tied`` weights the trend by ω ∝ 1/ℓ², so that an input with a small slope is taken to bend little too.
-
-    The shape ``additive`` is a mean of one-dimensional Gaussian kernels.
-    """
+    """``tied`` weights the trend by ω ∝ 1/ℓ², so that an input with a small slope is taken to bend little too."""
 
     shape: str = "gaussian"
     trend: str = "quadratic"
@@ -68,59 +70,23 @@ class Kernel:
         """The inputs of the linear and the quadratic term, as far as the trend goes."""
         return [x, (x * x - 1) * 0.5**0.5][: self.degree] if self.degree else []
 
-    def trend_weights(self, theta: Array) -> Array:
+    def trend_weights(self, theta: Array) -> Array | float:
         """The square roots of ω."""
         d = len(theta[LENGTHS])
-        return (central_length(d) * np.exp(-theta[LENGTHS]) if self.tied else np.ones(d)) / math.sqrt(d)
+        return central_length(d) / math.sqrt(d) * np.exp(-theta[LENGTHS]) if self.tied else 1 / math.sqrt(d)
 
     def basis(self, x: Array, theta: Array) -> Array:
         """Columns whose inner products are the trend's part of the kernel."""
-        weights = self.trend_weights(theta)
-        terms = [term * (weights * math.exp(theta[i] / 2)) for i, term in enumerate(self.monomials(x))]
-        return np.concatenate([np.full((len(x), 1), math.sqrt(CONSTANT)), *terms], axis=1)
+        d, weights = x.shape[1], self.trend_weights(theta)
+        out = np.empty((len(x), 1 + self.degree * d), order="F")
+        out[:, 0] = math.sqrt(CONSTANT)
+        for i, term in enumerate(self.monomials(x)):
+            np.multiply(term, weights * math.exp(theta[i] / 2), out=out[:, 1 + i * d : 1 + (i + 1) * d])
+        return out
 
     def scaled(self, x: Array, theta: Array) -> Array:
         """What the stationary part sees of ``x``."""
         return x * np.exp(-theta[LENGTHS])
-
-    def _distances(self, a: Array, b: Array) -> Array:
-        """-r²/2 for the Gaussian shape and √(2ν) r for the others, by one matrix product and work in place."""
-        left = np.empty((len(a), a.shape[1] + 2))
-        left[:, :-2], left[:, -2], left[:, -1] = a, -0.5 * squared_norms(a), 1.0
-        right = np.empty((a.shape[1] + 2, len(b)))
-        right[:-2], right[-2], right[-1] = b.T, 1.0, -0.5 * squared_norms(b)
-        if self.shape == "gaussian":
-            out = left @ right
-            # Subnormal results are slow, and only points far apart can give them.
-            near = left[:, -2].min(initial=0.0) + right[-1].min(initial=0.0) > -150
-            return out if near else np.maximum(out, -300.0, out=out)
-        out = left @ (-2.0 * MATERN_ORDER[self.shape] * right)
-        return np.sqrt(np.clip(out, 0.0, 9e4, out=out), out=out)
-
-    def correlation(self, a: Array, b: Array) -> Array:
-        """The stationary part ``(len(a), len(b))`` between scaled points. Prediction spends its time here."""
-        if self.shape == "additive":
-            return sum(Kernel().correlation(a[:, [i]], b[:, [i]]) for i in range(a.shape[1])) / np.array(a.shape[1])
-        r = self._distances(a, b)
-        if self.shape == "gaussian":
-            return np.exp(r, out=r)
-        decay = np.negative(r)
-        np.exp(decay, out=decay)
-        if self.shape == "matern52":
-            r *= r * (1 / 3) + 1
-        if self.shape != "matern12":
-            r += 1
-            decay *= r
-        return decay
-
-    def slope(self, a: Array, b: Array) -> Array:
-        """Minus twice the derivative of the correlation by the squared distance. Not for the additive shape."""
-        r = self._distances(a, b)
-        if self.shape == "gaussian":
-            return np.exp(r, out=r)
-        if self.shape == "matern12":
-            return np.exp(-r) / np.maximum(r, 1e-12)
-        return np.exp(-r) * (3.0 if self.shape == "matern32" else 5 / 3 * (1 + r))
 
     def log_prior(self, theta: Array) -> float:
         return log_prior(theta)[0]
@@ -130,13 +96,19 @@ class Kernel:
 
     def covariance(self, a: Array, b: Array, theta: Array) -> Array:
         """The prior covariance without the noise."""
-        stationary, basis = self.correlation(self.scaled(a, theta), self.scaled(b, theta)), self.basis(a, theta)
+        scaled, basis = self.scaled(a, theta), self.basis(a, theta)
+        out = Stationary(self.shape, scaled)(scaled if a is b else self.scaled(b, theta))
         if a is b:
-            np.fill_diagonal(stationary, 1.0)
-        return math.exp(theta[STATIONARY]) * stationary + basis @ (basis if a is b else self.basis(b, theta)).T
+            out.flat[:: len(a) + 1] = 1.0
+        out *= math.exp(theta[STATIONARY])
+        out += basis @ (basis if a is b else self.basis(b, theta)).T
+        return out
 
-
-MATERN_ORDER = {"matern52": 5, "matern32": 3, "matern12": 1}  # twice ν
+    def matrix(self, x: Array, theta: Array) -> Array:
+        """The covariance of calls at ``x``, noise included."""
+        out = self.covariance(x, x, theta)
+        out.flat[:: len(x) + 1] += nugget(theta)
+        return out
 
 
 def nugget(theta: Array) -> float:

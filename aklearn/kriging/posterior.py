@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from aklearn.arrays import Array, squared_norms
-from aklearn.kriging.kernel import CONSTANT, STATIONARY, Kernel, nugget
+from aklearn.kriging.kernel import CONSTANT, STATIONARY, Kernel
+from aklearn.kriging.stationary import Stationary
 
 _BLOCK = 100_000  # kernel entries worked on at a time, which stay in the processor's cache
+_JITTERS = (0.0, *np.logspace(-14, 0, 15))
+_FROM_THE_RIGHT = {"side": 1, "lower": True, "trans_a": True}
 
 
 def cholesky(matrix: Array) -> Array:
     """The lower factor, with as little added to the diagonal as rounding demands."""
-    size = max(float(np.max(np.diag(matrix))), 1e-300)
-    for jitter in (0.0, *np.logspace(-14, 0, 15)):
-        factor, failed = lapack.dpotrf(matrix + jitter * size * np.eye(len(matrix)) if jitter else matrix, lower=True)
+    for jitter in _JITTERS:
+        padded = matrix + jitter * max(matrix.diagonal().max(), 1e-300) * np.eye(len(matrix)) if jitter else matrix
+        factor, failed = lapack.dpotrf(padded, lower=True)
         if not failed:
             return factor
     raise linalg.LinAlgError("the covariance matrix is not finite")
@@ -30,51 +34,53 @@ class Posterior:
     def __init__(self, kernel: Kernel, theta: Array, x: Array, y: Array, noise: Array | None = None) -> None:
         self.kernel, self.theta, self.x, self.y = kernel, theta, x, y
         self.noise = np.zeros(len(x)) if noise is None else noise
-        matrix = kernel.covariance(x, x, theta)
-        matrix[np.diag_indices_from(matrix)] += nugget(theta) + self.noise
+        matrix = kernel.matrix(x, theta)
+        matrix.flat[:: len(x) + 1] += self.noise
         self.factor = cholesky(matrix)
-        self._inverse = np.asfortranarray(lapack.dtrtri(self.factor, lower=True)[0])
-        self._alpha = linalg.cho_solve((self.factor, True), y, check_finite=False)
+        self._inverse = lapack.dtrtri(self.factor, lower=True)[0]
+        self._alpha = lapack.dpotrs(self.factor, y, lower=True)[0]
         self._amplitude = math.exp(theta[STATIONARY])
-        self._scaled, self._basis = kernel.scaled(x, theta), kernel.basis(x, theta)
-        self._coefficients = self._basis.T @ self._alpha
-        self._relative_basis = np.asfortranarray(self._basis / self._amplitude)
-        self._rows = max(_BLOCK // max(len(x), x.shape[1]), 96)
+        self._stationary, basis = Stationary(kernel.shape, kernel.scaled(x, theta)), kernel.basis(x, theta)
+        self._coefficients, self._relative_basis = self._alpha @ basis, basis / self._amplitude
+        self._rows = max(_BLOCK // max(x.shape), 96)
+
+    def _blocks(self, x: Array) -> Iterator[tuple[slice, Array]]:
+        """Column by column in memory: NumPy is slow along rows as short as these."""
+        for start in range(0, len(x), self._rows):
+            rows = slice(start, start + self._rows)
+            yield rows, np.asfortranarray(x[rows])
 
     def mean(self, x: Array) -> Array:
         out = np.empty(len(x))
-        for start in range(0, len(x), self._rows):
-            block = x[start : start + self._rows]
-            stationary = self.kernel.correlation(self.kernel.scaled(block, self.theta), self._scaled) @ self._alpha
-            trend = self.kernel.basis(block, self.theta) @ self._coefficients
-            out[start : start + self._rows] = self._amplitude * stationary + trend
+        for rows, block in self._blocks(x):
+            stationary = self._alpha @ self._stationary(self.kernel.scaled(block, self.theta))
+            out[rows] = self._amplitude * stationary + self.kernel.basis(block, self.theta) @ self._coefficients
         return out
 
     def _explained(self, x: Array) -> tuple[Array, Array, Array]:
-        """The mean, the basis, and L⁻¹ k(X, x) / a_stat as ``(n, len(x))``."""
-        basis = self.kernel.basis(x, self.theta)
-        cross = self.kernel.correlation(self.kernel.scaled(x, self.theta), self._scaled).T
+        """The mean, the basis, and k(x, X) L⁻ᵀ as ``(len(x), n)``."""
+        basis, cross = self.kernel.basis(x, self.theta), self._stationary(self.kernel.scaled(x, self.theta)).T
         if basis.shape[1] > 1:
-            cross = blas.dgemm(1.0, self._relative_basis, basis.T, beta=1.0, c=cross, overwrite_c=True)
+            cross = blas.dgemm(1.0, basis, self._relative_basis, beta=1.0, c=cross, trans_b=True, overwrite_c=True)
         else:
             cross += CONSTANT / self._amplitude
-        mean = self._amplitude * (self._alpha @ cross)
-        return mean, basis, blas.dtrmm(1.0, self._inverse, cross, lower=True, overwrite_b=True)
+        mean = self._amplitude * (cross @ self._alpha)
+        return mean, basis, blas.dtrmm(self._amplitude, self._inverse, cross, overwrite_b=True, **_FROM_THE_RIGHT)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """Mean and standard deviation, each ``(len(x),)``."""
         mean, variance = np.empty(len(x)), np.empty(len(x))
-        for start in range(0, len(x), self._rows):
-            rows = slice(start, start + self._rows)
-            mean[rows], basis, explained = self._explained(x[rows])
+        for rows, block in self._blocks(x):
+            mean[rows], basis, explained = self._explained(block)
             prior = self._amplitude + squared_norms(basis)
-            variance[rows] = np.maximum(prior - self._amplitude**2 * squared_norms(explained.T), 1e-15 * prior)
+            variance[rows] = np.maximum(prior - squared_norms(explained), 1e-15 * prior)
         return mean, np.sqrt(variance, out=variance)
 
     def covariance(self, a: Array, b: Array) -> Array:
         left = self._explained(a)[2]
-        right = left if a is b else self._explained(b)[2]
-        return self.kernel.covariance(a, b, self.theta) - self._amplitude**2 * (left.T @ right)
+        out = self.kernel.covariance(a, b, self.theta)
+        out -= left @ (left if a is b else self._explained(b)[2]).T
+        return out
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Mean and standard deviation of each value given the others (Dubrule's identity)."""

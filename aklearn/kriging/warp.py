@@ -10,15 +10,19 @@ import numpy as np
 from aklearn.arrays import Array
 
 FAMILIES = ("none", "log", "asinh")
+_GAPS, _NEARBY = np.geomspace(0.03, 8, 9), np.array([1, 0.9, 0.97, 0.99, 1.01, 1.03, 1.1])
 
 
 @dataclass(frozen=True)
 class Warp:
     """``asinh`` is asinh(g / c) and tames steep tails. ``log`` is the logarithm of the distance of g from c,
-    rising with g: for g = c - response it turns a product into a sum. Each maps 0 to 0."""
+    rising with g: for g = c - response it turns a product into a sum. Each maps 0 to 0.
+
+    With a column of constants as ``c``, the methods give a row for each.
+    """
 
     family: str = "none"
-    c: float = 1.0
+    c: Any = 1.0
 
     def forward(self, g: Any) -> Any:
         if self.family == "log":
@@ -36,21 +40,15 @@ class Warp:
             return -np.log(np.abs(self.c - g))
         return -np.log(np.hypot(self.c, g)) if self.family == "asinh" else np.zeros(len(g))
 
-    def admits(self, g: Array) -> bool:
-        return self.family != "log" or bool(np.all(g / self.c < 0.999))
-
-
-def options(family: str, g: Array, near: Warp | None = None) -> list[Warp]:
-    """A grid over a family, scaled to the values ``g``, and refined around ``near``."""
-    if family == "none":
-        return [Warp()]
-    spread = float(np.ptp(g)) or 1.0
-    if family == "asinh":
-        typical = float(np.quantile(np.abs(g), 0.75)) or spread
-        grid = list(typical * np.array([0.1, 0.3, 1.0, 3.0]))
-    else:
-        gaps = spread * np.geomspace(0.03, 8, 9)
-        grid = [*(max(g.max(), 0) + gaps), *(min(g.min(), 0) - gaps)]
-    if near is not None and near.family == family:
-        grid += list(near.c * np.array([1, 0.9, 0.97, 0.99, 1.01, 1.03, 1.1] if family == "log" else [1]))
-    return [warp for c in grid if (warp := Warp(family, float(c))).admits(g)]
+    def rivals(self, g: Array) -> Array:
+        """Constants to try for this family: a grid scaled to the values ``g``, and a finer one around a fitted c."""
+        if self.family == "none":
+            return np.ones(1)
+        low, high, fitted = g.min(), g.max(), self.c != 1
+        spread = high - low or 1.0
+        if self.family == "asinh":
+            typical = np.sort(np.abs(g))[3 * len(g) // 4] or spread
+            return np.array([0.1 * typical, 0.3 * typical, typical, 3 * typical, *[self.c] * fitted])
+        grid = [max(high, 0) + spread * _GAPS, min(low, 0) - spread * _GAPS, *[self.c * _NEARBY] * fitted]
+        constants = np.concatenate(grid)
+        return constants[np.maximum(low / constants, high / constants) < 0.999]

@@ -17,7 +17,7 @@ from aklearn.active.stop import Step, as_rule
 from aklearn.active.survey import Survey
 from aklearn.errors import InputError, check_choice, check_count
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval, hull
-from aklearn.kriging.selection import Kriging
+from aklearn.kriging.options import Kriging
 from aklearn.methods.base import Method, Run
 
 FINAL_COV = 0.125  # of tol: the sampling error of the last integration

@@ -24,7 +24,7 @@ from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.estimators.subset import STALLED, has_stalled, level_record, next_threshold, so_far
 from aklearn.evaluation.door import Data
-from aklearn.kriging.selection import Kriging
+from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.ak_mcs import look_at, not_blindly
 from aklearn.methods.base import Run

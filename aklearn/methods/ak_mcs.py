@@ -20,7 +20,7 @@ from aklearn.arrays import Array
 from aklearn.errors import check_choice, check_count, check_number
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
 from aklearn.evaluation.door import Data
-from aklearn.kriging.selection import Kriging
+from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import Run
 

@@ -1,0 +1,64 @@
+"""The marginal likelihood in plain NumPy, for the many short fits that try out a rival.
+
+On a few dozen points a library's likelihood is nearly all overhead. This one also gives the derivative by the
+scaled points, which learned directions need, and for which scikit-learn would build an n by n array per entry.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from aklearn.arrays import Array
+from aklearn.kriging.backend import Likelihood
+from aklearn.kriging.kernel import CONSTANT, JITTER, LENGTHS, NOISE, STATIONARY, Kernel, nugget
+from aklearn.kriging.stationary import Stationary
+
+
+class Marginal:
+    """Of ``y (n,)`` at ``x (n, d)``. After a call, ``weights`` holds K⁻¹ y."""
+
+    def __init__(self, kernel: Kernel, x: Array, y: Array) -> None:
+        n = len(x)
+        self._kernel, self._y, self._monomials, self.weights = kernel, y, kernel.monomials(x), np.zeros(n)
+        self._parts = np.zeros((3, n, n))  # the linear, quadratic and stationary terms, at unit amplitude
+        for part, term in zip(self._parts, self._monomials, strict=False):
+            part[:] = term @ term.T / x.shape[1]
+
+    def __call__(self, theta: Array, s: Array) -> tuple[float, Array, Array]:
+        """The value, and its derivatives by ``theta`` and by the scaled points ``s``, each with the other held."""
+        kernel, y, n = self._kernel, self._y, len(s)
+        amplitudes, gradient, stationary = np.exp(theta[:4]), np.zeros(len(theta)), Stationary(kernel.shape, s)
+        tied = [term * kernel.trend_weights(theta) for term in self._monomials] if kernel.tied else []
+        for part, term in zip(self._parts, tied, strict=False):
+            np.matmul(term, term.T, out=part)
+        self._parts[STATIONARY], parts = stationary(s), self._parts.reshape(3, -1)
+        parts[STATIONARY, :: n + 1] = 1.0
+        matrix = amplitudes[:3] @ parts + CONSTANT
+        matrix[:: n + 1] += nugget(theta)
+        factor, failed = lapack.dpotrf(matrix.reshape(n, n).T, lower=True, overwrite_a=True)
+        if failed:
+            return -math.inf, gradient, np.zeros_like(s)
+        half, alpha = lapack.dtrtri(factor, lower=True)[0], lapack.dpotrs(factor, y, lower=True)[0]
+        by_entry = alpha[:, None] * alpha - half.T @ half  # twice the derivative by the matrix
+        gradient[:3], gradient[NOISE], self.weights = parts @ by_entry.ravel(), by_entry.trace(), alpha
+        gradient[STATIONARY] += JITTER * gradient[NOISE]
+        gradient[:4] *= 0.5 * amplitudes
+        for amplitude, term in zip(amplitudes, tied, strict=False):
+            gradient[LENGTHS] -= amplitude * np.vecdot(by_entry @ term, term, axis=0)
+        value = -0.5 * (y @ alpha + n * math.log(2 * math.pi)) - np.log(factor.diagonal()).sum()
+        return value, gradient, amplitudes[STATIONARY] * stationary.pull(s, by_entry, self._parts[STATIONARY])
+
+
+def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:
+    marginal = Marginal(kernel, x, y)
+
+    def evaluate(theta: Array) -> tuple[float, Array]:
+        s = kernel.scaled(x, theta)
+        value, gradient, by_points = marginal(theta, s)
+        gradient[LENGTHS] -= np.vecdot(by_points, s, axis=0)
+        return value, gradient
+
+    return evaluate

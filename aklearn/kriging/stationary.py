@@ -1,0 +1,88 @@
+"""The stationary part of the kernel. Prediction spends its time here, so the work is done in place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aklearn.arrays import Array, squared_norms
+
+SHAPES = ("gaussian", "matern52", "matern32", "matern12", "additive")
+MATERN_ORDER = {"matern52": 5, "matern32": 3, "matern12": 1}  # twice ν
+_FAR = 300.0  # exp(-_FAR) is as good as zero, and keeps clear of the subnormal numbers, which are slow
+
+
+class Stationary:
+    """The correlation ``(n, m)`` between fixed points ``(n, d)`` and any others ``(m, d)``, at unit length scale.
+
+    The shape ``additive`` is a mean of one-dimensional Gaussian kernels.
+    """
+
+    def __init__(self, shape: str, points: Array) -> None:
+        self.shape = shape
+        self._axes = [Stationary("gaussian", axis[:, None]) for axis in points.T] if shape == "additive" else []
+        squares = squared_norms(points)
+        self._reach = float(squares.max())
+        self._left = np.empty((len(points), points.shape[1] + 2))
+        self._left[:, :-2], self._left[:, -2], self._left[:, -1] = points, -0.5 * squares, -0.5
+        if shape in MATERN_ORDER:
+            self._left *= -2.0 * MATERN_ORDER[shape]
+
+    def _distances(self, others: Array) -> Array:
+        """-r²/2 for the Gaussian shape and √(2ν) r for the others, from one matrix product."""
+        right = np.empty((others.shape[1] + 2, len(others)))
+        right[:-2], right[-2], right[-1] = others.T, 1.0, squared_norms(others)
+        out, reach = self._left @ right, self._reach + right[-1].max(initial=0.0)  # r² is at most twice the reach
+        if self.shape == "gaussian":
+            return out if reach < _FAR else np.maximum(out, -_FAR, out=out)
+        np.sqrt(np.abs(out, out=out), out=out)
+        return out if 10 * reach < _FAR**2 else np.minimum(out, _FAR, out=out)
+
+    def __call__(self, others: Array) -> Array:
+        if self._axes:
+            out = self._axes[0](others[:, :1])
+            for i, axis in enumerate(self._axes[1:], 1):
+                out += axis(others[:, i : i + 1])
+            return np.divide(out, len(self._axes), out=out)
+        r = self._distances(others)
+        if self.shape == "gaussian":
+            return np.exp(r, out=r)
+        decay = _decay(r)
+        if self.shape == "matern52":
+            r *= r * (1 / 3) + 1
+        if self.shape != "matern12":
+            r += 1
+            decay *= r
+        return decay
+
+    def slope(self, others: Array) -> Array:
+        """Minus twice the derivative of the correlation by the squared distance. Not for the additive shape."""
+        r = self._distances(others)
+        if self.shape == "gaussian":
+            return np.exp(r, out=r)
+        decay = _decay(r)
+        if self.shape == "matern12":
+            return decay / np.maximum(r, 1e-12)
+        if self.shape == "matern52":
+            r += 1
+            decay *= r
+        decay *= 3.0 if self.shape == "matern32" else 5 / 3
+        return decay
+
+    def pull(self, points: Array, weights: Array, correlation: Array | None = None) -> Array:
+        """The derivative of ½ Σ weights × correlation among the fixed ``points``, by those points.
+
+        ``weights`` is symmetric. ``correlation`` spares work where it is known.
+        """
+        if self._axes:
+            pulls = [axis.pull(points[:, i : i + 1], weights) for i, axis in enumerate(self._axes)]
+            return np.hstack(pulls) / len(pulls)
+        weights = weights * (
+            correlation if self.shape == "gaussian" and correlation is not None else self.slope(points)
+        )
+        weights.flat[:: len(points) + 1] = 0.0  # these cancel, but not to the last digit
+        return weights @ points - weights.sum(axis=1)[:, None] * points
+
+
+def _decay(r: Array) -> Array:
+    out = np.negative(r)
+    return np.exp(out, out=out)
