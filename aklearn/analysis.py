@@ -2,67 +2,24 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
-from aklearn.active.learner import learner_name, load_learner
-from aklearn.active.stop import Rule
-from aklearn.errors import AklearnError, check_choice, check_count, check_number
+from aklearn.errors import AklearnError
 from aklearn.estimators.estimate import Estimate, Status, hull
-from aklearn.evaluation.door import POLICIES, Door, OutOfCalls, Wanted
-from aklearn.evaluation.fingerprint import fingerprint
+from aklearn.evaluation.door import Door, OutOfCalls, Wanted
 from aklearn.evaluation.runners import Runner
 from aklearn.evaluation.store import Store, read_result
 from aklearn.explain.source import Source
-from aklearn.methods import as_method
-from aklearn.methods.active import ActiveMethod
-from aklearn.methods.base import Method, Run
+from aklearn.methods.base import Run
 from aklearn.plain import plain
 from aklearn.problem import Problem
 from aklearn.result import Progress, Result
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options that all methods share."""
-
-    method: Method
-    budget: int
-    tol: float
-    seed: int
-    batch: int
-    on_failure: str
-    retries: int = 0
-
-    @classmethod
-    def checked(
-        cls,
-        method: Any,
-        budget: int | None,
-        tol: float,
-        seed: int | None,
-        batch: int,
-        on_failure: str,
-        retries: int = 0,
-    ) -> Settings:
-        method = as_method(method)
-        budget = method.default_budget if budget is None else budget
-        budget = int(budget) if isinstance(budget, float) and budget.is_integer() else budget
-        seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-        for what, value, least in (
-            ("budget", budget, 1),
-            ("seed", seed, 0),
-            ("batch", batch, 1),
-            ("retries", retries, 0),
-        ):
-            check_count(what, value, least)
-        check_choice("on_failure", on_failure, POLICIES)
-        return cls(method, int(budget), check_number("tol", tol, 0, 1), int(seed), int(batch), on_failure, retries)
+from aklearn.settings import Settings
 
 
 class Analysis:
@@ -127,7 +84,7 @@ class Analysis:
             return stored
         run = self._new_run(self.settings.on_failure)
         estimate = self._drive(run, asking)
-        if failed := self.door.n_failed():
+        if failed := self.door.answers.n_failed():
             estimate = self._with_failures(estimate, run, failed)
         if estimate.status == Status.CONVERGED and self.settings.tol < estimate.half_width < np.inf:
             estimate = estimate.ended(estimate.status, f"The interval is wider than tol ({self.settings.tol:.1%}).")
@@ -142,7 +99,7 @@ class Analysis:
             tuple(dict.fromkeys(estimate.warnings)),
             tuple(self._history),
             plain(estimate.details),
-            self._setup(),
+            self.settings.describe(self.problem),
             Source.of(self.door, self.settings.seed, run.belief),
         )
         if self.store.folder is not None:
@@ -168,10 +125,8 @@ class Analysis:
 
     def _key(self) -> str:
         """What must be the same for a finished analysis to be the answer to this one."""
-        method, limit = self.settings.method, self.problem._limit
-        learner = load_learner(method.learner) if isinstance(method, ActiveMethod) else None
         options = replace(self.settings, budget=0, batch=0, retries=0)
-        return fingerprint(options, learner, limit.digest(), self.door.n_calls, metadata.version("aklearn"))
+        return options.fingerprint(self.problem._limit.digest(), self.door.n_calls, metadata.version("aklearn"))
 
     def _stored(self) -> Result | None:
         """Asking again for a finished analysis must cost no call, as a fresh and slightly wider fit would."""
@@ -187,41 +142,7 @@ class Analysis:
         if content["result"]["status"] != Status.CONVERGED and content["result"]["setup"]["budget"] != self.door.budget:
             return None
         source = Source.of(self.door, self.settings.seed, None, content["explanation"])
-        return replace(Result._from_dict(content["result"], source), setup=self._setup())
-
-    def _setup(self) -> dict[str, Any]:
-        limit, settings = self.problem._limit, self.settings
-        space, method = limit.space, settings.method
-        pairs: Any = [] if space.correlation is None else np.argwhere(np.triu(space.correlation, 1))
-        options = {field.name: getattr(method, field.name) for field in fields(method)}
-        packages = [
-            "aklearn",
-            "numpy",
-            "scipy",
-            "scikit-learn",
-            *(p for p in ("gpytorch", "torch") if p in sys.modules),
-        ]
-        return plain(
-            {
-                "problem": self.problem.name,
-                "variables": dict(zip(space.names, map(repr, space.marginals), strict=True)),
-                "correlation": [
-                    [space.names[i], space.names[j], np.asarray(space.correlation)[i, j]] for i, j in pairs
-                ],
-                "parameters": {name: str(value) for name, value in limit.parameters.items()},
-                "limit_states": {} if limit.direct else {name: repr(text) for name, text in limit.formulas.items()},
-                "cut_sets": [[list(limit.formulas)[i] for i in cut] for cut in limit.system.cut_sets],
-                "options": {name: _named(value) for name, value in options.items() if value is not None},
-                "budget": settings.budget,
-                "tol": settings.tol,
-                "on_failure": settings.on_failure,
-                "versions": {name: metadata.version(name) for name in packages},
-            }
-        )
-
-
-def _named(option: Any) -> str:
-    return learner_name(option) if callable(option) and not isinstance(option, Rule) else str(option)
+        return replace(Result._from_dict(content["result"], source), setup=self.settings.describe(self.problem))
 
 
 def _pair(interval: Any) -> tuple[float, float] | None:

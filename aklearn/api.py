@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from aklearn.analysis import Analysis, Settings
+from aklearn.analysis import Analysis
 from aklearn.asktell import AskTell
 from aklearn.errors import InputError, check_count
 from aklearn.evaluation.command import CommandModel
@@ -20,6 +20,7 @@ from aklearn.methods.base import Method
 from aklearn.problem import Problem, check_problem
 from aklearn.progress import reporter
 from aklearn.result import Progress, Result
+from aklearn.settings import Settings
 
 
 def estimate(

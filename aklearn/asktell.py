@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from aklearn.analysis import Analysis, Settings
+from aklearn.analysis import Analysis
 from aklearn.errors import InputError, check_count, listing
 from aklearn.evaluation.door import Wanted
 from aklearn.evaluation.store import Store
@@ -22,6 +22,7 @@ from aklearn.methods.auto import KRIGING_REACH
 from aklearn.methods.base import Method
 from aklearn.problem import Problem, check_problem
 from aklearn.result import Result
+from aklearn.settings import Settings
 
 
 class AskTell:

@@ -13,7 +13,7 @@ from aklearn.active.learner import load_learner
 from aklearn.active.stop import as_rule
 from aklearn.bundled import bundled
 from aklearn.estimators.curve import choose_p0
-from aklearn.evaluation.door import Data
+from aklearn.evaluation.answers import Data
 from tests.support import NORMAL, Counted, holds, quick, standard, write
 
 sf = stats.norm.sf

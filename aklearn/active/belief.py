@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aklearn.arrays import Array
-from aklearn.evaluation.door import Data
+from aklearn.evaluation.answers import Data
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.kriging.classifier import classify

@@ -5,18 +5,50 @@ A learner refines the failure regions that the surrogate knows of. Only these ca
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from aklearn.active.belief import standardised_error
 from aklearn.active.design import farthest, on_sphere
+from aklearn.active.prediction import Prediction
 from aklearn.active.stop import NEGLIGIBLE
 from aklearn.active.survey import Survey
-from aklearn.active.view import Prediction, View
+from aklearn.active.view import View
 from aklearn.arrays import Array, beta_of, central_differences, resample, squared_norms, unit_vectors
 from aklearn.estimators.search import descend
-from aklearn.evaluation.door import Data
+from aklearn.evaluation.answers import Data
+from aklearn.evaluation.door import Door
+from aklearn.threads import single_threaded
 
 _SUSPICION = 4.0  # on σ, when asking where else failure might be
+
+Test: TypeAlias = tuple[str, Array]
+"""Why some points are to be evaluated, and the points."""
+
+
+@single_threaded
+def next_test(view: View, door: Door, taken: Array, width: int, done: bool, rng: np.random.Generator) -> Test | None:
+    """Up to ``width`` points that are owed, if any are. ``done`` says that learning would otherwise stop."""
+    data = door.data()
+    margins = door.limit.system.margin(data.values.T)
+    if done and view.pf < NEGLIGIBLE and (due := hunts_due(data, margins)):
+        return "hunt", _new(hunting_points(view, taken, min(due, width), rng), taken)
+    due, made = challenges_due(data), count_of(data, "challenge")
+    count = min(due - sum(bool(note and note["why"] == "challenge") for _, note in door.asked), width)
+    if count > 0 or (due and done):
+        return "challenge", _new(challenge_points(view, taken, max(count, 0), made, rng), taken)
+    seen = np.any(margins <= view.threshold) or not data.ok.all()
+    if done and not seen and view.pf >= NEGLIGIBLE and len(point := confirming_point(view)):
+        return "learn", _new(point, taken)
+    return None
+
+
+def _new(points: Array, taken: Array) -> Array:
+    """In one dimension there may be just one place to challenge, which rounding would hide from the door's cache."""
+    repeated = np.tril(cdist(points, points) < 1e-6, -1).any(axis=1)
+    return points[~repeated & (cdist(points, taken).min(axis=1) > 1e-6)]
 
 
 def count_of(data: Data, why: str) -> int:

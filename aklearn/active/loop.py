@@ -11,12 +11,14 @@ from scipy.spatial.distance import cdist
 
 from aklearn.active import challenge, design
 from aklearn.active.belief import Belief, Trainer
-from aklearn.active.learner import Learner, Ranking, stopping_score
-from aklearn.active.stop import NEGLIGIBLE, Step
+from aklearn.active.learner import Learner, stopping_score
+from aklearn.active.ranking import Ranking
+from aklearn.active.stop import Step
 from aklearn.active.view import View
 from aklearn.arrays import Array
+from aklearn.evaluation.answers import Data
 from aklearn.evaluation.calls import Note
-from aklearn.evaluation.door import Data, Door, OutOfCalls
+from aklearn.evaluation.door import Door, OutOfCalls
 from aklearn.threads import single_threaded
 
 
@@ -80,11 +82,10 @@ class Loop:
                 ranking = self._assess(stage, history, thorough=True)
             yield self.step
             done = stage.stop(history)
-            if stage.challenge and (done or self._ripe()) and self._challenge(stage, ranking, done):
-                continue
-            if done:
+            test = self._test(done) if stage.challenge and (done or self._ripe()) else None
+            if done and test is None:
                 return
-            self._spend(stage, ranking, np.empty((0, self.door.space.dimension)))
+            self._spend(stage, ranking, test)
 
     def _ripe(self) -> bool:
         """The challenge is owed anyway, so it is made once Pf is roughly known, or before the budget is gone."""
@@ -94,9 +95,7 @@ class Loop:
     def improve(self, stage: Stage, view: View) -> None:
         """One more batch, chosen on a view of the caller's."""
         self.view = view
-        self._spend(
-            stage, Ranking(view, self.learner, self.rng, self.door.knows), np.empty((0, self.door.space.dimension))
-        )
+        self._spend(stage, Ranking(view, self.learner, self.rng, self.door.knows))
 
     @single_threaded
     def _assess(self, stage: Stage, history: list[Step], thorough: bool) -> Ranking:
@@ -119,32 +118,12 @@ class Loop:
         history.append(self.step)
         return ranking
 
-    def _challenge(self, stage: Stage, ranking: Ranking, done: bool) -> bool:
-        """Spend a batch on trying to prove the surrogate wrong. False if none is owed."""
-        data, view, width = self.door.data(), self.view, self.width()
-        margins = self.door.limit.system.margin(data.values.T)
-        seen = np.any(margins <= view.threshold) or not data.ok.all()
-        if done and view.pf < NEGLIGIBLE and (due := challenge.hunts_due(data, margins)):
-            self._spend(
-                stage, ranking, challenge.hunting_points(view, self._taken(), min(due, width), self.rng), "hunt"
-            )
-            return True
-        due, made = challenge.challenges_due(data), challenge.count_of(data, "challenge")
-        count = min(due - sum(bool(note and note["why"] == "challenge") for _, note in self.door.asked), width)
-        if count > 0 or (due and done):
-            self._spend(stage, ranking, challenge.challenge_points(view, self._taken(), max(count, 0), made, self.rng))
-            return True
-        if done and not seen and view.pf >= NEGLIGIBLE and len(point := challenge.confirming_point(view)):
-            self._spend(stage, ranking, point, "learn")
-            return True
-        return False
+    def _test(self, done: bool) -> challenge.Test | None:
+        return challenge.next_test(self.view, self.door, self._taken(), self.width(), done, self.rng)
 
-    def _spend(self, stage: Stage, ranking: Ranking, given: Array, why: str = "challenge") -> None:
-        """Evaluate ``given``, and fill the batch with the learner's choice."""
-        door = self.door
-        if len(given):  # in one dimension there may be just one place to challenge
-            repeated = np.tril(cdist(given, given) < 1e-6, -1).any(axis=1)
-            given = given[~repeated & (cdist(given, self._taken()).min(axis=1) > 1e-6)]
+    def _spend(self, stage: Stage, ranking: Ranking, test: challenge.Test | None = None) -> None:
+        """Evaluate the points of ``test``, and fill the batch with the learner's choice."""
+        door, (why, given) = self.door, test or ("learn", self._taken()[:0])
         room = min(self.width(), max(door.remaining, 1)) - len(given)
         points = np.vstack([given, ranking.choose(room, np.vstack([door.pending, given]))])
         expected = self.trainer.expectations(self.view.belief, points) if len(points) else []

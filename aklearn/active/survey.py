@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from aklearn.active.belief import Belief
-from aklearn.active.view import Prediction, View
+from aklearn.active.prediction import Prediction
+from aklearn.active.view import View
 from aklearn.arrays import Array, effective_size
 from aklearn.estimators.mixture import Mixture
 from aklearn.estimators.search import find_regions
@@ -15,7 +16,8 @@ _SIGMAS = 3.0
 _POSSIBLE = 0.00135  # the chance of failure at that many σ
 _SAMPLES = 3000
 _MAX_SAMPLES, _MAX_NUMBERS = 600_000, 2e7
-_SEARCH_EVERY = 6
+_SEARCH_EVERY = 10
+_GOOD = 0.2
 
 
 class Survey:
@@ -28,6 +30,7 @@ class Survey:
         self._rng, self._threshold, self._spread = rng, threshold, spread
         self._mixture: Mixture | None = None
         self._age = 0
+        self._searched: Belief | None = None
 
     @single_threaded
     def view(self, belief: Belief, hints: Array, search: bool = False) -> View:
@@ -48,7 +51,8 @@ class Survey:
     @single_threaded
     def fine_view(self, belief: Belief, hints: Array, cov: float) -> View:
         """A view with sampling error ``cov``, as far as a bounded number of samples allows."""
-        self.view(belief, hints, search=True)
+        if belief is not self._searched:
+            self.view(belief, hints, search=True)
         self._adapt(belief, 4 * _SAMPLES)
         pilot = self._sample(belief, 2 * _SAMPLES)
         wanted = 1.1 * len(pilot.u) * min(pilot.sampling_cov / cov, 1e3) ** 2 if pilot.mean_pf > 0 else 0
@@ -65,7 +69,7 @@ class Survey:
         points = np.vstack([regions(_SIGMAS), regions(0.0)])
         found = Mixture.fit(points, np.ones(len(points)), self._rng) if len(points) else None
         self._mixture = found.beside(self._mixture) if found and self._mixture else found
-        self._age = 0
+        self._age, self._searched = 0, belief
 
     def _sample(self, belief: Belief, n: int, detail: int = 1) -> View:
         mixture = self._mixture or Mixture(np.ones(1), np.zeros((1, belief.dimension)))
@@ -87,8 +91,11 @@ class Survey:
         view = self._sample(belief, n)
         possible = view.chance > _POSSIBLE
         targets = [view.weights * part for part in (possible, possible * view.chance, view.chance > 0.5)]
+        sizes = [effective_size(target) for target in targets]
+        if self._age and n == _SAMPLES and min(sizes) > _GOOD * n:
+            return view
         # A target that rests on a few heavy points gets less say, or it would collapse the density onto them.
-        targets = [min(effective_size(t) / 50, 1.0) * t / t.sum() for t in targets if t.sum() > 0]
+        targets = [min(size / 50, 1.0) * t / t.sum() for size, t in zip(sizes, targets, strict=True) if size]
         if targets and view.mean_pf <= 0.5:
             self._mixture = Mixture.fit(view.u / self._spread, np.sum(targets, axis=0), self._rng)
         return view

@@ -16,7 +16,7 @@ from aklearn.active.survey import Survey
 from aklearn.active.view import View
 from aklearn.arrays import Z95, beta_of
 from aklearn.estimators.estimate import Estimate, combined, half_width, hull, lognormal_interval
-from aklearn.evaluation.door import Data
+from aklearn.evaluation.answers import Data
 from aklearn.inputs.system import System
 
 _UNFINISHED = 2.0  # on σ, when learning was cut off

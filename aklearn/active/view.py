@@ -10,50 +10,12 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import ndtr
 
-from aklearn.active.belief import Belief
+from aklearn.active.prediction import Prediction
 from aklearn.arrays import Array, resample, squared_norms
 from aklearn.estimators.estimate import Interval, combined, lognormal_interval
 from aklearn.threads import single_threaded
 
-_CHUNK = 2_000_000  # numbers at a time, which bounds the temporary arrays
 _NEGLIGIBLE_DOUBT = 1e-4
-
-
-class Prediction:
-    """``mean[c][m]`` and ``std[c][m]`` of each member of each component at points ``u``."""
-
-    @single_threaded
-    def __init__(self, belief: Belief, u: Array) -> None:
-        self.belief, self.u = belief, u
-        self.mean = [np.empty((len(ensemble), len(u))) for ensemble in belief.components]
-        self.std = [np.empty_like(mean) for mean in self.mean]
-        size = _CHUNK // max(u.shape[1], 10)
-        for start in range(0, len(u), size):
-            rows = slice(start, start + size)
-            block = np.asarray(u[rows], dtype=float)
-            for ensemble, mean, std in zip(belief.components, self.mean, self.std, strict=True):
-                for m, (_, surrogate) in enumerate(ensemble):
-                    mean[m, rows], std[m, rows] = surrogate.predict(block)
-
-    def scores(self, c: int, threshold: float, noisy: bool = True) -> Array:
-        """How many σ each member of component ``c`` puts each point on the failing side, ``(members, n)``."""
-        ensemble = self.belief.components[c]
-        levels = np.array([[surrogate.latent(threshold)] for _, surrogate in ensemble])
-        noise = np.array([[surrogate.noise * noisy] for _, surrogate in ensemble])
-        return (levels - self.mean[c]) / np.sqrt(self.std[c] ** 2 + noise**2)
-
-    def chances(self, threshold: float, noisy: bool = True) -> list[Array]:
-        """Per component, the probability that it lies at or below ``threshold`` at each point."""
-        weights = [np.array([w for w, _ in ensemble]) for ensemble in self.belief.components]
-        return [w @ ndtr(self.scores(c, threshold, noisy)) for c, w in enumerate(weights)]
-
-    def chance(self, threshold: float) -> Array:
-        """The stochastic indicator of the system."""
-        return np.clip(self.belief.system.probability(self.chances(threshold)), 0, 1)
-
-    def values(self) -> Array:
-        leaders = [ensemble[0][1] for ensemble in self.belief.components]
-        return self.belief.system.margin([s.value(mean[0]) for s, mean in zip(leaders, self.mean, strict=True)])
 
 
 class View:

@@ -14,7 +14,8 @@ from aklearn.active.stop import NEGLIGIBLE
 from aklearn.active.survey import Survey
 from aklearn.arrays import Array
 from aklearn.errors import InputError, check_choice
-from aklearn.evaluation.door import Data, Door
+from aklearn.evaluation.answers import Data
+from aklearn.evaluation.door import Door
 from aklearn.explain.diagnostics import diagnose
 from aklearn.explain.explanation import Explanation
 from aklearn.explain.modes import failure_modes
@@ -87,7 +88,7 @@ class Source:
             trained = _Trained(
                 limit.space, limit.system, list(limit.formulas), door.data(), door.on_failure, seed, belief
             )
-        return cls(door.table(), trained, stored)
+        return cls(door.answers.table(), trained, stored)
 
     @cached_property
     def explanation(self) -> Explanation | None:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from aklearn.active.belief import Belief
+from aklearn.active.prediction import Prediction
 from aklearn.active.survey import Survey
-from aklearn.active.view import Prediction
 from aklearn.arrays import Array
 from aklearn.inputs.space import InputSpace
 

@@ -39,18 +39,21 @@ def load_backend(name: str) -> Backend:
 
 
 def climb(objective: Likelihood, start: Array, bounds: tuple[Array, Array], n: int, **options: float) -> Array:
-    """The best point that L-BFGS-B, with these ``options``, meets on a log posterior from ``n`` observations."""
-    lowest, best = math.inf, start
-    scale = 1 / math.sqrt(n)  # keeps the first step, a whole gradient long, within reason
+    """The best point that L-BFGS-B, with these ``options``, meets on a log posterior from ``n`` observations.
+
+    The loss is the fall since the start over √n, which keeps the first step, a whole gradient long, within reason.
+    """
+    first, lowest, best, scale = None, math.inf, start, 1 / math.sqrt(n)
 
     def loss(point: Array) -> tuple[float, Array]:
-        nonlocal lowest, best
+        nonlocal first, lowest, best
         value, gradient = objective(point)
         if not math.isfinite(value + gradient.sum()):
             return min(lowest, 1e6) + 100.0, np.zeros_like(point)
-        if -scale * value < lowest:
-            lowest, best = -scale * value, point.copy()
-        return -scale * value, -scale * gradient
+        first = value if first is None else first
+        if (fall := scale * (first - value)) < lowest:
+            lowest, best = fall, point.copy()
+        return fall, -scale * gradient
 
     limits = optimize.Bounds(*bounds)
     optimize.minimize(loss, start.clip(*bounds), jac=True, method="L-BFGS-B", bounds=limits, options=options)
@@ -65,4 +68,4 @@ def maximise(backend: Backend, kernel: Kernel, x: Array, y: Array, start: Array,
         (value, gradient), (prior, prior_gradient) = likelihood(theta), log_prior(theta)
         return value + prior, gradient + prior_gradient
 
-    return climb(posterior, start, theta_bounds(d), n, maxfun=steps, maxls=6, ftol=1e-5, gtol=0.1 / math.sqrt(n))
+    return climb(posterior, start, theta_bounds(d), n, maxfun=steps, maxls=6, ftol=0.05 / n**0.5, gtol=0.1 / n**0.5)

@@ -87,7 +87,7 @@ def fit_directions(kernel: RidgeKernel, theta: Array, x: Array, y: Array, steps:
 
     (lower, upper), reach = theta_bounds(0), np.full(kernel.directions.size, 300.0)
     start, bounds = np.append(theta[:4], kernel.directions / unit), (np.append(lower, -reach), np.append(upper, reach))
-    vector = climb(log_posterior, start, bounds, n, maxfun=steps, maxls=8, maxcor=20, ftol=2e-5)
+    vector = climb(log_posterior, start, bounds, n, maxfun=steps, maxls=8, maxcor=20, ftol=1e-4)
     directions = unit * vector[4:].reshape(d, -1)
     marginal(vector[:4], x @ directions)
     turning = Turning(kernel.shape, x @ directions, marginal.weights * math.exp(vector[STATIONARY] / 2))

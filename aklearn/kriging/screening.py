@@ -47,7 +47,7 @@ class Marginal:
         gradient[STATIONARY] += JITTER * gradient[NOISE]
         gradient[:4] *= 0.5 * amplitudes
         for amplitude, term in zip(amplitudes, tied, strict=False):
-            gradient[LENGTHS] -= amplitude * np.vecdot(by_entry @ term, term, axis=0)
+            gradient[LENGTHS] -= amplitude * np.vecdot(term.T @ by_entry, term.T)
         value = -0.5 * (y @ alpha + n * math.log(2 * math.pi)) - np.log(factor.diagonal()).sum()
         return value, gradient, amplitudes[STATIONARY] * stationary.pull(s, by_entry, self._parts[STATIONARY])
 
@@ -58,7 +58,7 @@ def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:
     def evaluate(theta: Array) -> tuple[float, Array]:
         s = kernel.scaled(x, theta)
         value, gradient, by_points = marginal(theta, s)
-        gradient[LENGTHS] -= np.vecdot(by_points, s, axis=0)
+        gradient[LENGTHS] -= np.vecdot(by_points.T, s.T)
         return value, gradient
 
     return evaluate

@@ -23,6 +23,7 @@ from aklearn.kriging.surrogate import Surrogate
 from aklearn.kriging.warp import FAMILIES, Warp
 
 _POOL, _MEMBERS = 6, 3
+_FEWEST_NEW, _BREADTH = 3, 2
 _TEMPERATURE = 2.0  # evidence at fitted hyperparameters overstates how sure the choice is
 _RANKED_POINTS = 1200  # beyond these, a spread of the points ranks the candidates
 
@@ -42,15 +43,15 @@ class Selector:
         if len(g) > _RANKED_POINTS:  # with the extremes, so that a warp fits the rest too
             rows = np.union1d(spread(len(g)), [g.argmin(), g.argmax()])
             table = Table(self.features, u[rows], g[rows])
-        growth = abs(len(table) - self._fitted_at) / len(table)
+        new = abs(len(table) - self._fitted_at)
         self._pool = _ranked([table.scored(candidate) for candidate in self._pool or [self._first(u.shape[1])]])
-        if growth > 0.5:
+        if new > 0.5 * len(table):
             for _ in range(2):
                 self._search(table, steps=30, breadth=99)
         elif thorough:
             self._search(table, steps=15, breadth=5)
-        elif growth >= 0.07:
-            self._search(table, steps=15, breadth=2)
+        elif new >= max(0.07 * len(table), _FEWEST_NEW):
+            self._search(table, steps=15, breadth=_BREADTH)
         weights = np.exp([(c.evidence - self._pool[0].evidence) / _TEMPERATURE for c in self._pool[:_MEMBERS]])
         weights = weights[weights > 0.1]
         return [(float(w / weights.sum()), whole.surrogate(c)) for w, c in zip(weights, self._pool, strict=False)]

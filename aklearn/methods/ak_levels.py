@@ -15,15 +15,16 @@ from aklearn.active.belief import Belief
 from aklearn.active.learner import Learner
 from aklearn.active.levels import Levels
 from aklearn.active.loop import Loop, Stage
+from aklearn.active.prediction import Prediction
 from aklearn.active.stop import Step, as_rule
-from aklearn.active.view import Prediction, View
+from aklearn.active.view import View
 from aklearn.arrays import Array
 from aklearn.errors import InputError, check_choice, check_count, check_number
 from aklearn.estimators.asus import with_extrapolation
 from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.estimators.subset import STALLED, has_stalled, level_record, next_threshold, so_far
-from aklearn.evaluation.door import Data
+from aklearn.evaluation.answers import Data
 from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.ak_mcs import look_at, not_blindly

@@ -14,12 +14,13 @@ import numpy as np
 from aklearn.active.belief import Belief
 from aklearn.active.learner import Learner
 from aklearn.active.loop import Loop, Stage
+from aklearn.active.prediction import Prediction
 from aklearn.active.stop import Step, as_rule
-from aklearn.active.view import Prediction, View
+from aklearn.active.view import View
 from aklearn.arrays import Array
 from aklearn.errors import check_choice, check_count, check_number
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
-from aklearn.evaluation.door import Data
+from aklearn.evaluation.answers import Data
 from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import Run

@@ -12,12 +12,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from aklearn.active.learner import learner_name, load_learner
-from aklearn.analysis import Settings
+from aklearn.active.learner import learner_name
 from aklearn.api import estimate
 from aklearn.errors import InputError, check_count
 from aklearn.estimators.estimate import Status
-from aklearn.evaluation.fingerprint import fingerprint
 from aklearn.evaluation.journal import Journal
 from aklearn.evaluation.processes import serve
 from aklearn.files.problem_file import load
@@ -25,6 +23,7 @@ from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import Method
 from aklearn.problem import Problem
+from aklearn.settings import Settings
 from aklearn.studies.outcome import Study
 
 VERSION = 1
@@ -39,9 +38,8 @@ class _Job:
 
     @property
     def key(self) -> str:
-        method, limit = self.settings.method, self.problem._limit
-        learner = load_learner(method.learner) if isinstance(method, ActiveMethod) else None
-        return fingerprint(self.settings, learner, limit.digest(), limit.model.fingerprint(), self.labels["problem"])
+        limit = self.problem._limit
+        return self.settings.fingerprint(limit.digest(), limit.model.fingerprint(), self.labels["problem"])
 
     def __call__(self, folder: Path | None) -> dict[str, Any]:
         # A model that takes one point at a time may be dear, so its calls are kept within a run too.

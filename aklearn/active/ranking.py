@@ -1,0 +1,89 @@
+"""From a learning function's scores to a batch of points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.special import ndtr
+
+from aklearn.active.learner import Candidates, Learner, learner_name
+from aklearn.active.view import View
+from aklearn.arrays import Array
+from aklearn.errors import InputError
+from aklearn.kriging.surrogate import Surrogate
+from aklearn.threads import single_threaded
+
+_SHORTLIST = 10_000
+
+
+class Ranking:
+    """A learner's scores on a view, for the surrogate that most of the doubt is due to."""
+
+    def __init__(self, view: View, learner: Learner, rng: np.random.Generator, known: Callable[[Array], bool]) -> None:
+        self._view, self._learner, self._rng, self._known = view, learner, rng, known
+        self._suspects = _suspects(view)
+        self._first = self._pick_suspect()
+        c, m, weight = self._first
+        latent = view.prediction.mean[c][m], view.prediction.std[c][m]
+        self._scores = self._score(view.belief.components[c][m][1], view.u, latent, weight)
+        # A point already evaluated can keep a high score, through the nugget, and must not hold up a stop rule.
+        self.best = float(next((self._scores[i] for i in self._unknown(view.u, self._scores)), -np.inf))
+
+    def _unknown(self, u: Array, scores: Array) -> Iterator[int]:
+        """The best candidates that have not been evaluated, in order."""
+        top = np.argpartition(-scores, min(1000, len(u) - 1))[:1000]
+        return (i for i in top[np.argsort(-scores[top], kind="stable")] if not self._known(u[i].astype(float)))
+
+    def _pick_suspect(self) -> tuple[int, int, Array]:
+        blame = np.array([suspect[0] for suspect in self._suspects])
+        blame = (blame / blame.max()) ** 2 if blame.max() > 0 else np.ones(len(blame))
+        return self._suspects[self._rng.choice(len(blame), p=blame / blame.sum())][1:]
+
+    def _score(self, surrogate: Surrogate, u: Array, latent: tuple[Array, Array], weight: Array) -> Array:
+        name = learner_name(self._learner)
+        try:
+            scores = np.array(
+                self._learner(Candidates(surrogate, u, latent, self._view.threshold, weight, self._rng)), float
+            )
+        except Exception as error:
+            raise InputError(f"The learner '{name}' raised {type(error).__name__}: {error}") from error
+        if scores.shape != (len(u),):
+            raise InputError(f"The learner '{name}' returned shape {scores.shape}. Return one score each: ({len(u)},).")
+        if np.isnan(scores).any():
+            raise InputError(f"The learner '{name}' returned NaN. Use -inf for a candidate that must not be chosen.")
+        return scores
+
+    @single_threaded
+    def choose(self, count: int, pending: Array) -> Array:
+        """Up to ``count`` new points. Each is chosen as if those before it, and ``pending``, had been evaluated."""
+        view, chosen = self._view, list(pending)
+        rows = np.arange(len(view.u))
+        if len(rows) > _SHORTLIST and count + len(pending) > 1:
+            doubt = view.weights * view.chance * (1 - view.chance)
+            rows = np.sort(np.argpartition(-doubt, _SHORTLIST)[:_SHORTLIST])
+        for _ in range(count):
+            u, scores = view.u, self._scores
+            if chosen:
+                c, m, weight = self._pick_suspect()
+                surrogate, u = view.belief.components[c][m][1].believing(np.array(chosen)), view.u[rows].astype(float)
+                scores = self._score(surrogate, u, surrogate.predict(u), weight[rows])
+            for point in (u[i].astype(float) for i in self._unknown(u, scores)):
+                if not any(np.allclose(point, other, rtol=0, atol=1e-9) for other in chosen):
+                    chosen.append(point)
+                    break
+        return np.reshape(chosen[len(pending) :], (-1, view.belief.dimension))
+
+
+def _suspects(view: View) -> list[tuple[float, int, int, Array]]:
+    """Each surrogate's part in the doubt, its component and member, and the weights of the points where it decides."""
+    components = view.belief.components
+    if len(components) == 1 and len(components[0]) == 1:
+        return [(1.0, 0, 0, view.weights)]
+    chances, suspects = view.prediction.chances(view.threshold), []
+    for c, ensemble in enumerate(components):
+        weight = view.weights * view.criticality(c, chances)
+        for m, own in enumerate(ndtr(view.prediction.scores(c, view.threshold))):
+            doubt = np.minimum(own, 1 - own) + np.abs(own - chances[c])
+            suspects.append((float(np.sqrt(ensemble[m][0]) * (weight @ doubt)), c, m, weight))
+    return suspects

@@ -1,0 +1,119 @@
+"""What the calls made so far say about the present limit state, which may not be the one they were made for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aklearn.arrays import Array
+from aklearn.evaluation.calls import Calls, Note
+from aklearn.evaluation.limit_state import LimitState
+
+MAX_TRAINING = 2000  # Kriging's time grows with the cube of this
+
+
+@dataclass(frozen=True)
+class Data:
+    """The usable calls, in order: ``u (n, d)``, margins ``values (n, k)``, NaN for a failed call, and notes."""
+
+    u: Array
+    values: Array
+    notes: list[Note]
+    rows: Array
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    @property
+    def ok(self) -> Array:
+        return np.isfinite(self.values.sum(axis=1))
+
+    def take(self, keep: Array) -> Data:
+        index = np.arange(len(self))[keep]
+        return Data(self.u[index], self.values[index], [self.notes[i] for i in index], self.rows[index])
+
+
+def _thinned(data: Data, margins: Array) -> Data:
+    """The latest calls, those that tested the surrogate, those nearest the limit state, and a spread of the rest."""
+    quarter = MAX_TRAINING // 4
+    keep = np.array([note.get("why") in ("challenge", "hunt") for note in data.notes])
+    keep[-quarter:] = keep[:: len(data) // quarter + 1] = keep[np.argsort(np.abs(margins))[: 2 * quarter]] = True
+    return data.take(keep)
+
+
+class Answers:
+    """The calls that have been accepted, by ``remember``, as the answers at their points."""
+
+    def __init__(self, limit: LimitState, calls: Calls) -> None:
+        self.limit, self.calls = limit, calls
+        self.digest, self._told_g = limit.digest(), limit.told_g
+        self._rows: dict[int, int] = {}
+        self._u = np.empty((0, limit.space.dimension))
+        self._data: Data | None = None
+
+    def data(self) -> Data:
+        if self._data is None:
+            data = self._gathered()
+            self._data = data if len(data) <= MAX_TRAINING else _thinned(data, self.limit.system.margin(data.values.T))
+        return self._data
+
+    def _gathered(self) -> Data:
+        self._u = np.vstack([self._u, self.limit.space.to_standard(self.calls.x[len(self._u) :])])
+        rows = np.sort(np.fromiter(self._rows.values(), int, len(self._rows)))
+        rows = rows[np.all(np.abs(self._u[rows]) < 40, axis=1)]  # calls made under other distributions may lie outside
+        notes = [self.calls.notes.get(row, {}) for row in rows.tolist()]
+        notes = [note if note.get("for") == self.digest else {} for note in notes]
+        # In the order proposed, so that the result does not depend on which worker was quickest.
+        order = np.argsort([note.get("order", row) for note, row in zip(notes, rows, strict=True)], kind="stable")
+        return Data(self._u[rows], self.values(self.calls.x[rows], rows), notes, rows).take(order)
+
+    def n_failed(self) -> int:
+        """The points that have no answer, retries and all."""
+        rows = np.fromiter(self._rows.values(), int, len(self._rows))
+        return int(np.sum(~np.isfinite(self.values(self.calls.x[rows], rows)).all(axis=1)))
+
+    def table(self) -> dict[str, Array]:
+        """Every call, as a column per variable and output, and g."""
+        rows, x = np.arange(len(self.calls)), self.calls.x
+        outputs = {name: column for name, column in self.calls.outputs(rows).items() if not name.startswith("g@")}
+        g = self.limit.system.margin(self.values(x, rows).T) if self.relevant(rows).any() else np.full(len(x), np.nan)
+        return {**outputs, "g": g, **dict(zip(self.limit.space.names, x.T, strict=True))}
+
+    def _keys(self, x: Array) -> list[int]:
+        columns = self.limit.model.columns
+        read = np.ascontiguousarray((x if columns is None else x[:, columns]) + 0.0)  # the sum turns -0.0 into 0.0
+        return [hash(row) for row in read.view(f"V{read.itemsize * read.shape[1]}").ravel().tolist()]
+
+    def lookup(self, x: Array) -> Array:
+        """The row that answers each point, or -1."""
+        return np.array([self._rows.get(key, -1) for key in self._keys(x)], dtype=int)
+
+    def remember(self, rows: Array) -> None:
+        self._data = None
+        self._rows.update(zip(self._keys(self.calls.x[rows]), rows.tolist(), strict=True))
+
+    def relevant(self, rows: Array) -> Array:
+        """Which calls speak to this limit state. Older ones may lack an output that it has come to need."""
+        reported, complete = self.calls.reported, np.ones(len(rows), bool)
+        for name in self.limit.needed_outputs():
+            complete &= reported(name, rows) | (name == self.limit.model.alias and reported("g", rows))
+        failed, lost = np.isin(rows, list(self.calls.errors)), np.isin(rows, list(self.calls.lost))
+        return (complete | reported(self._told_g, rows) | failed) & ~lost
+
+    def unanswered(self, x: Array) -> Array:
+        """The positions of the points that have no answer yet, each point once."""
+        first = {key: i for i, key in reversed(list(enumerate(self._keys(x)))) if key not in self._rows}
+        return np.sort(np.fromiter(first.values(), int, len(first)))
+
+    def values(self, x: Array, rows: Array) -> Array:
+        """The components' margins ``(n, k)`` at ``x``, from the outputs in ``rows``. NaN where a call failed."""
+        values = np.full((len(rows), len(self.limit.formulas)), np.nan)
+        outputs = self.calls.outputs(rows)
+        told = self.calls.reported(self._told_g, rows)
+        computed = ~told & np.array([row not in self.calls.errors for row in rows.tolist()], dtype=bool)
+        if computed.any():
+            values[computed] = self.limit.components(x[computed], {k: v[computed] for k, v in outputs.items()})
+        if told.any():
+            values[told] = outputs[self._told_g][told, None]
+        return values

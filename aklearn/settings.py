@@ -1,0 +1,87 @@
+"""The options that all methods share."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass, fields
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from aklearn.active.learner import learner_name, load_learner
+from aklearn.active.stop import Rule
+from aklearn.errors import check_choice, check_count, check_number
+from aklearn.evaluation.door import POLICIES
+from aklearn.evaluation.fingerprint import fingerprint
+from aklearn.methods import as_method
+from aklearn.methods.active import ActiveMethod
+from aklearn.methods.base import Method
+from aklearn.plain import plain
+from aklearn.problem import Problem
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method
+    budget: int
+    tol: float
+    seed: int
+    batch: int
+    on_failure: str
+    retries: int = 0
+
+    @classmethod
+    def checked(
+        cls,
+        method: Any,
+        budget: int | None,
+        tol: float,
+        seed: int | None,
+        batch: int,
+        on_failure: str,
+        retries: int = 0,
+    ) -> Settings:
+        method = as_method(method)
+        budget = method.default_budget if budget is None else budget
+        budget = int(budget) if isinstance(budget, float) and budget.is_integer() else budget
+        seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
+        check_count("budget", budget)
+        check_count("seed", seed, 0)
+        check_count("batch", batch)
+        check_count("retries", retries, 0)
+        check_choice("on_failure", on_failure, POLICIES)
+        return cls(method, int(budget), check_number("tol", tol, 0, 1), int(seed), int(batch), on_failure, retries)
+
+    def fingerprint(self, *more: Any) -> str:
+        """With the learner's code, which may change under the same name."""
+        learner = load_learner(self.method.learner) if isinstance(self.method, ActiveMethod) else None
+        return fingerprint(self, learner, *more)
+
+    def describe(self, problem: Problem) -> dict[str, Any]:
+        """What a result records of how it was obtained."""
+        limit, space, method = problem._limit, problem._limit.space, self.method
+        pairs: Any = [] if space.correlation is None else np.argwhere(np.triu(space.correlation, 1))
+        options = {field.name: getattr(method, field.name) for field in fields(method)}
+        packages = ["aklearn", "numpy", "scipy", "scikit-learn", *sorted({"gpytorch", "torch"} & sys.modules.keys())]
+        return plain(
+            {
+                "problem": problem.name,
+                "variables": dict(zip(space.names, map(repr, space.marginals), strict=True)),
+                "correlation": [
+                    [space.names[i], space.names[j], np.asarray(space.correlation)[i, j]] for i, j in pairs
+                ],
+                "parameters": {name: str(value) for name, value in limit.parameters.items()},
+                "limit_states": {} if limit.direct else {name: repr(text) for name, text in limit.formulas.items()},
+                "cut_sets": [[list(limit.formulas)[i] for i in cut] for cut in limit.system.cut_sets],
+                "options": {name: _named(value) for name, value in options.items() if value is not None},
+                "budget": self.budget,
+                "tol": self.tol,
+                "on_failure": self.on_failure,
+                "versions": {name: metadata.version(name) for name in packages},
+            }
+        )
+
+
+def _named(option: Any) -> str:
+    return learner_name(option) if callable(option) and not isinstance(option, Rule) else str(option)
