@@ -1,4 +1,4 @@
-"""Reading text as people and programs save it."""
+"""Text: read as people and programs save it, and made safe to show."""
 
 from __future__ import annotations
 
@@ -79,3 +79,16 @@ def printable(text: str) -> str:
 def spreadsheet_safe(cell: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
     return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def aligned(rows: list[list[str]], text_columns: int) -> str:
+    """Text flush left, and the numbers after it flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(w) if i < text_columns else cell.rjust(w)
+            for i, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    ]
+    return printable("\n".join(line.rstrip() for line in lines))

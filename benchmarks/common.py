@@ -10,7 +10,8 @@ from typing import Any
 import loky
 import numpy as np
 
-from aklearn.studies.outcome import aligned, summarise
+from aklearn.studies.outcome import summarise
+from aklearn.text import aligned
 
 # The problems on which the default method's targets are set.
 CORE = """four-branch four-branch-6 four-branch-rare oscillator oscillator-rare rastrigin lognormal-sum-40

@@ -52,7 +52,7 @@ def unfinished(belief: Belief, data: Data, rng: np.random.Generator, cov: float)
     cautious = Survey(rng).fine_view(
         belief.inflated(_UNFINISHED * (1.5 if known < 2 * usual_start(d) else 1)), data.u, 2 * cov
     )
-    low, high = hull(estimate.interval or (0, 1), cautious.interval())
+    low, high = hull(estimate.bounds, cautious.interval())
     if data.ok.all() and np.all(belief.system.margin(data.values.T) > 0):
         low, high = 0.0, max(high, float(ndtr(-_UNSEEN * beta_of(high))))
         estimate = estimate.ended(None, "No call has failed yet, so Pf rests on extrapolation.")
@@ -81,6 +81,6 @@ def with_failed_region(
     if policy != "unknown":
         return estimate
     safe = trainer.fit(data, "safe")
-    low, high = hull(estimate.interval or (0, 1), measure(safe).interval())
+    low, high = hull(estimate.bounds, measure(safe).interval())
     extrapolated = measure(Belief(belief.components[:-1], trainer.system, belief.dimension)).pf
     return replace(estimate, pf=float(np.clip(extrapolated, low, high)), interval=(low, high))

@@ -24,9 +24,8 @@ from aklearn.errors import InputError
 from aklearn.evaluation.model import NoOutputs
 from aklearn.files.problem_file import catalogue, load
 from aklearn.result import Result
-from aklearn.studies.outcome import aligned
 from aklearn.studies.runner import study as run_study
-from aklearn.text import printable, spreadsheet_safe
+from aklearn.text import aligned, printable, spreadsheet_safe
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

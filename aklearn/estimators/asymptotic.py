@@ -20,7 +20,7 @@ from aklearn.estimators.estimate import Estimate, Interval, Status
 from aklearn.estimators.extrapolation import Extrapolation, Fit, support_points
 from aklearn.estimators.monte_carlo import fall_back
 from aklearn.estimators.sampling import normal_stream
-from aklearn.estimators.sesc import ORIGIN_FAILS, Scaled, origin_fails
+from aklearn.estimators.scaling import ORIGIN_FAILS, Scaled, origin_fails
 
 AVERAGES = ("mean", "median", "convex", "affine")
 _EXPONENTS = {10: (3, 2, 1, 1 / 2, 1 / 3), 6: (2, 1, 1 / 2)}

@@ -41,6 +41,11 @@ class Estimate:
         return replace(self, details={**self.details, **details})
 
     @property
+    def bounds(self) -> Interval:
+        """The interval, or all there is if it has none."""
+        return self.interval or (0.0, 1.0)
+
+    @property
     def half_width(self) -> float:
         return half_width(self.pf, self.interval)
 

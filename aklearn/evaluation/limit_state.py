@@ -14,7 +14,8 @@ import numpy as np
 from aklearn.arrays import Array
 from aklearn.errors import InputError
 from aklearn.evaluation.fingerprint import fingerprint
-from aklearn.evaluation.model import Model, PythonModel
+from aklearn.evaluation.model import Model
+from aklearn.evaluation.python_model import PythonModel
 from aklearn.inputs.formula import CONSTANTS, Formula, canonical
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System

@@ -27,11 +27,9 @@ def failure_modes(view: View, space: InputSpace, rng: np.random.Generator) -> tu
         if shares.min() >= _LEAST_SHARE:
             break
         peaks = np.delete(peaks, np.argmin(shares), axis=0)
-    order = np.argsort(-shares)
-    points = space.to_physical(peaks)
-    return [Mode(float(shares[i]), float(np.linalg.norm(peaks[i])), space.labelled(points[i])) for i in order], peaks[
-        order
-    ]
+    order, points = np.argsort(-shares), space.to_physical(peaks)
+    modes = [Mode(float(shares[i]), float(np.linalg.norm(peaks[i])), space.labelled(points[i])) for i in order]
+    return modes, peaks[order]
 
 
 def _peaks(view: View, pool: Array) -> Array:

@@ -11,17 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from aklearn.bundled import bundled
-from aklearn.errors import InputError, check_choice, check_number, suggestion
+from aklearn.errors import InputError, suggestion
 from aklearn.evaluation.command import CommandModel
 from aklearn.evaluation.limit_state import LimitState
 from aklearn.evaluation.model import Model, NoOutputs
 from aklearn.evaluation.outputs import Output
 from aklearn.evaluation.usercode import FileFunction
-from aklearn.files.schema import ModelSpec, ProblemSpec, VariableSpec, validate
-from aklearn.inputs import distributions
+from aklearn.files.schema import ModelSpec, ProblemSpec, validate
+from aklearn.files.variables import correlation_matrix, distribution
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.space import InputSpace
 from aklearn.problem import Problem, Reference
@@ -31,15 +30,6 @@ MAX_FILE = 16 * MEGABYTE
 # TOML wants quotes around a key with an accent, which nobody expects.
 _ACCENTED_KEY = re.compile(r"^([ \t]*)((?=\w*[^\x00-\x7f])\w+)(?=[ \t]*=)", re.MULTILINE)
 _PASTED_SPACE = re.compile(r"\xa0(?=\s*=)|(?<==)\xa0")
-_FAMILIES = ("Normal", "Lognormal", "Gumbel", "Weibull", "Gamma", "Exponential", "Uniform")
-_SPELLINGS = {
-    **{family.lower(): family for family in _FAMILIES},
-    **dict.fromkeys(("gaussian", "gauss", "norm"), "Normal"),
-    **dict.fromkeys(("lognorm", "loggaussian"), "Lognormal"),
-    **dict.fromkeys(("gumbelmax", "gumbelr", "ev1", "extremevalue1"), "Gumbel"),
-    **dict.fromkeys(("exp", "expon"), "Exponential"),
-    "rectangular": "Uniform",
-}
 
 
 def catalogue() -> list[str]:
@@ -74,11 +64,11 @@ def load(name_or_path: str | os.PathLike[str]) -> Problem:
         variables = {}
         for name, variable in spec.variables.items():
             with _within(f"variable '{name}'"):
-                marginal = _distribution(variable)
+                marginal = distribution(variable)
             variables[name] = marginal if variable.count is None else [marginal] * variable.count
         space = InputSpace(variables)
         if spec.correlation is not None:
-            space = InputSpace(variables, _correlation(spec.correlation, space.names))
+            space = InputSpace(variables, correlation_matrix(spec.correlation, space.names))
         parameters = {name: np.array(v) if isinstance(v, list) else _whole(v) for name, v in spec.parameters.items()}
         limit = LimitState(space, _formulas(spec), spec.system, parameters)
         _attach_model(limit, spec.model or ModelSpec(), path.absolute().parent)
@@ -104,44 +94,6 @@ def _toml_hint(text: str, error: str) -> str:
 def _whole(value: float) -> float:
     """A whole number stays whole, as solvers want their counts."""
     return int(value) if value.is_integer() and abs(value) < 1e9 else value
-
-
-def _distribution(spec: VariableSpec) -> Any:
-    given = spec.model_dump(exclude_none=True, exclude={"dist", "count"})
-    if spec.dist.startswith("scipy."):
-        family = getattr(stats, spec.dist.rpartition(".")[2], None)
-        if not isinstance(family, stats.rv_continuous) or set(given) - {"args"}:
-            raise InputError('Name a continuous distribution, like { dist = "scipy.beta", args = { a = 2, b = 5 } }.')
-        try:
-            return family(**(spec.args or {}))
-        except TypeError:
-            raise InputError(f"The args of {spec.dist} are {family.shapes or 'only'} loc and scale.") from None
-    name = _SPELLINGS.get(re.sub(r"[\s_-]", "", spec.dist.lower()))
-    if name is None:
-        raise InputError(f"Unknown distribution '{spec.dist}'. {suggestion(spec.dist, map(str.lower, _FAMILIES))}")
-    if name == "Uniform" and set(given) != {"lower", "upper"}:
-        raise InputError("A uniform distribution is given by lower and upper, and nothing else.")
-    if name != "Uniform" and ("mean" not in given or "args" in given):
-        raise InputError(f"A {name} distribution is given by mean, with std or cov.")
-    return getattr(distributions, name)(**given)
-
-
-def _correlation(rows: list[list[Any]], names: list[str]) -> Any:
-    """A whole matrix, or pairs such as ``["R", "S", 0.3]``."""
-    if rows and not any(isinstance(cell, str) for row in rows for cell in row):
-        return rows
-    matrix, seen = np.eye(len(names)), set()
-    for row in rows:
-        if len(row) != 3 or row[0] == row[1]:
-            raise InputError(f'correlation: write a pair of variables as ["R", "S", 0.3], not {row}.')
-        for name in row[:2]:
-            check_choice("variable in correlation", name, names)
-        i, j = sorted(names.index(name) for name in row[:2])
-        if (i, j) in seen:
-            raise InputError(f"The correlation of '{row[0]}' with '{row[1]}' is given twice. Keep one.")
-        seen.add((i, j))
-        matrix[i, j] = matrix[j, i] = check_number(f"The correlation of '{row[0]}' with '{row[1]}'", row[2])
-    return matrix
 
 
 def _formulas(spec: ProblemSpec) -> Any:

@@ -14,12 +14,10 @@ import numpy as np
 from aklearn.arrays import Array
 from aklearn.errors import InputError, listing
 from aklearn.files.cells import Grid, readings
+from aklearn.files.number_formats import cell_number, decimal_mark
 from aklearn.inputs.formula import canonical
-from aklearn.text import parse_number
 
 _NO_RESULT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "failed", "-", "—", "–", "#num!", "#div/0!", "#value!"}
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand and more, or one and a bit
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^\d{mark}].*)?") for mark in (",", ".", " '’")}
 
 
 @dataclass(frozen=True)
@@ -102,48 +100,13 @@ def _rows(grid: Grid, start: int, found: dict[str, list[int]], d: int) -> Table:
         rows.append((line, picked))
     if not rows:
         raise InputError(f"There are no rows under the header on line {header_line}.")
-    decimal = _decimal_mark([cell for _, picked in rows for cell in picked if isinstance(cell, str)], grid.delimiter)
+    decimal = decimal_mark([cell for _, picked in rows for cell in picked if isinstance(cell, str)], grid.delimiter)
     values = np.empty((len(rows), len(names)))
     for i, (line, picked) in enumerate(rows):
         for j, cell in enumerate(picked):
             try:
-                values[i, j] = math.nan if j >= d and str(cell).casefold() in _NO_RESULT else _number(cell, decimal)
+                values[i, j] = math.nan if j >= d and str(cell).casefold() in _NO_RESULT else cell_number(cell, decimal)
             except ValueError as error:
                 hint = " Leave a failed run's result empty." * (j >= d)
                 raise InputError(f"Line {line}, column '{names[j]}': '{str(cell)[:40]}' {error}{hint}") from None
     return Table(values[:, :d], dict(zip(names[d:], values.T[d:], strict=True)), [f"line {line}" for line, _ in rows])
-
-
-def _own_mark(cell: str) -> str | None:
-    """The decimal mark, if the cell alone settles it."""
-    marks = re.findall(r"[.,]", cell)
-    if not marks or _EITHER.fullmatch(cell) or not re.search(r"\d", cell):
-        return None
-    return {".": ",", ",": "."}[marks[0]] if len(marks) > 1 else marks[0]
-
-
-def _decimal_mark(cells: list[str], delimiter: str) -> str | None:
-    """That of the table's unambiguous numbers, or else the usual one for its delimiter if all cells agree with it."""
-    marks = {mark for cell in cells if (mark := _own_mark(cell))}
-    if marks:
-        return marks.pop() if len(marks) == 1 else None
-    usual, other = ",." if delimiter == ";" else ".,"
-    return None if any(other in cell for cell in cells) else usual
-
-
-def _number(cell: Any, decimal: str | None) -> float:
-    if not isinstance(cell, str):
-        return float(cell)
-    text = canonical(cell).replace("\u2212", "-").removeprefix("'")
-    if _GROUPED[" '’"].fullmatch(text):
-        text, decimal = re.sub(r"[ '’]", "", text), "," if "," in text else "."
-    if _EITHER.fullmatch(text) and decimal is None:
-        raise ValueError("could have a decimal mark or a thousands separator. Write all numbers one way, ungrouped.")
-    decimal = _own_mark(text) or decimal or "."
-    grouping = "," if decimal == "." else "."
-    if _GROUPED[grouping].fullmatch(text):
-        text = text.replace(grouping, "")
-    try:
-        return parse_number(text.replace(decimal, "."))
-    except ValueError:
-        raise ValueError("is not a number.") from None

@@ -97,7 +97,7 @@ class ActiveMethod(Method):
     def _audited(self, run: Run, own: Estimate) -> Estimate:
         """A method's own estimate, with an interval that also holds what the surrogate leaves open."""
         full = self._assessed(run, finished=True)
-        claimed, whole = own.interval or (0, 1), full.interval or (0, 1)
+        claimed, whole = own.bounds, full.bounds
         interval = hull(claimed, whole)
         details = {**full.details, **own.details, "own_interval": claimed, "direct_pf": full.pf}
         estimate = Estimate(own.pf, interval, own.status, (*own.warnings, *full.warnings), details)

@@ -10,7 +10,7 @@ import numpy as np
 
 from aklearn.active import verdict
 from aklearn.active.loop import Loop, Stage
-from aklearn.active.stop import NEGLIGIBLE, Interval, as_rule
+from aklearn.active.stop import NEGLIGIBLE, as_rule
 from aklearn.active.survey import Survey
 from aklearn.estimators.asus import with_extrapolation
 from aklearn.estimators.estimate import Estimate, Status, half_width
@@ -40,8 +40,7 @@ class Auto(ActiveMethod):
         stage = Stage(
             "pf",
             look=lambda belief, data, hard: survey.view(belief, data.u, search=hard),
-            # A large batch tests as many predictions at once as two single steps and their challenge do.
-            stop=Interval(times=1) if self.stop == "interval" and run.width() >= 8 else as_rule(self.stop),
+            stop=as_rule(self.stop),
             tol=_AIM * run.tol,
             challenge=True,
         )

@@ -15,7 +15,9 @@ from aklearn.estimators.asus import asus
 from aklearn.estimators.asymptotic import asymptotic, check_averaging
 from aklearn.estimators.estimate import Estimate
 from aklearn.estimators.sampling import SAMPLERS
-from aklearn.estimators.sesc import Scaled, by_variance, relaxed_levels, sesc
+from aklearn.estimators.scaling import Scaled, by_variance
+from aklearn.estimators.sesc import sesc
+from aklearn.estimators.sis import relaxed_levels
 from aklearn.estimators.subset import subset
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.space import InputSpace

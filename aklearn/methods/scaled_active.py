@@ -18,7 +18,7 @@ from aklearn.active.loop import Loop, Stage
 from aklearn.active.survey import Survey
 from aklearn.errors import InputError
 from aklearn.estimators.estimate import Estimate, Status, hull
-from aklearn.estimators.sesc import by_variance
+from aklearn.estimators.scaling import by_variance
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import Run
 from aklearn.methods.scaled import ASUS, SESC, Asymptotic
@@ -53,9 +53,8 @@ class _OnSurrogate(ActiveMethod):
     def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
         belief = loop.trainer.fit(run.door.data(), run.policy)
         for level in itertools.count():
-            scales = [each.get("scale", 1.0) for each in self._on(run, belief, _PILOT).details.get("levels", [])] or [
-                1.0
-            ]
+            levels = self._on(run, belief, _PILOT).details.get("levels", [])
+            scales = [each.get("scale", 1.0) for each in levels] or [1.0]
             # The level nearest to λ = 1 comes last. It matters most, and is where other regions are looked for.
             scale, last = sorted(scales)[min(level, len(scales) - 1)], level >= len(scales) - 1
             for _ in loop.learn(self._stage(run, scale, level, last)):
@@ -76,7 +75,7 @@ class _OnSurrogate(ActiveMethod):
         own = self._on(run, run.belief, _FINAL) if run.belief and self._extrapolates else None
         if own is None or own.status != Status.CONVERGED:
             return direct
-        interval = hull(own.interval or (0, 1), direct.interval or (0, 1))
+        interval = hull(own.bounds, direct.bounds)
         details = {**direct.details, **own.details, "direct_pf": direct.pf}
         return Estimate(own.pf, interval, None, (*own.warnings, *direct.warnings), details)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aklearn.text import printable, spreadsheet_safe
+from aklearn.text import aligned, spreadsheet_safe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,19 +28,6 @@ _COLUMNS = {
     "wrong_converged": "{:.0%}",
     "seconds": "{:.1f}",
 }
-
-
-def aligned(rows: list[list[str]], text_columns: int) -> str:
-    """Text flush left, and the numbers after it flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            cell.ljust(w) if i < text_columns else cell.rjust(w)
-            for i, (cell, w) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    ]
-    return printable("\n".join(line.rstrip() for line in lines))
 
 
 def summarise(runs: list[dict[str, Any]]) -> dict[str, Any]:
