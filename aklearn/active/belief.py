@@ -12,6 +12,7 @@ from aklearn.evaluation.answers import Data
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.kriging.classifier import classify
+from aklearn.kriging.effort import Effort
 from aklearn.kriging.features import Features
 from aklearn.kriging.options import Kriging
 from aklearn.kriging.selection import Selector
@@ -59,7 +60,7 @@ class Trainer:
         self._selectors = [Selector(kriging, self._features) for _ in set().union(*system.cut_sets)]
 
     @single_threaded
-    def fit(self, data: Data, policy: str, thorough: bool = False) -> Belief:
+    def fit(self, data: Data, policy: str, effort: Effort = Effort.USUAL) -> Belief:
         """A failed call never enters the limit states' data. ``policy`` says how the region of such calls counts."""
         good = data.take(data.ok)
         components, system = [], self.system
@@ -68,7 +69,7 @@ class Trainer:
                 components.append([(1.0, classify(self._features, good.u, g > 0))])
                 continue
             factor = _inflation(good, i) if self._recalibrate else 1.0
-            components.append([(w, self._calibrated(s, factor)) for w, s in selector.fit(good.u, g, thorough)])
+            components.append([(w, self._calibrated(s, factor)) for w, s in selector.fit(good.u, g, effort)])
         if len(good) < len(data):
             # Counted as safe, the system fails only where the model runs; else also wherever it does not.
             safe = policy == "safe"

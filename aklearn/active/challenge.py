@@ -20,6 +20,7 @@ from aklearn.arrays import Array, beta_of, central_differences, resample, square
 from aklearn.estimators.search import descend
 from aklearn.evaluation.answers import Data
 from aklearn.evaluation.door import Door
+from aklearn.kriging.effort import Effort
 from aklearn.threads import single_threaded
 
 _SUSPICION = 4.0  # on σ, when asking where else failure might be
@@ -105,7 +106,7 @@ def _lead(view: View, taken: Array, radius: float, rng: np.random.Generator) -> 
     if not view.mean_pf > 0:
         return taken[:0]
     known = view.u[resample(view.weights * view.chance, 400, rng)]
-    doubting = Survey(rng, view.threshold).view(view.belief.inflated(_SUSPICION), taken)
+    doubting = Survey(rng, view.threshold).view(view.belief.inflated(_SUSPICION), taken, Effort.LIGHT)
     # Noise in many dimensions hides angles, so "away" is measured by how far a known region reaches that way.
     apart = (
         np.max(unit_vectors(doubting.u) @ known.T, axis=1)

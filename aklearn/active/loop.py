@@ -19,6 +19,7 @@ from aklearn.arrays import Array
 from aklearn.evaluation.answers import Data
 from aklearn.evaluation.calls import Note
 from aklearn.evaluation.door import Door, OutOfCalls
+from aklearn.kriging.effort import Effort
 from aklearn.threads import single_threaded
 
 
@@ -32,10 +33,10 @@ class Featureless(Exception):
 
 @dataclass(frozen=True)
 class Stage:
-    """One thing to learn, such as a subset level. ``look`` gets the belief, the data, and whether to look hard."""
+    """One thing to learn, such as a subset level. ``look`` gets the belief, the data, and how hard to look."""
 
     name: str
-    look: Callable[[Belief, Data, bool], View]
+    look: Callable[[Belief, Data, Effort], View]
     stop: Callable[[Sequence[Step]], bool]
     tol: float
     challenge: bool = False
@@ -76,10 +77,11 @@ class Loop:
         """Add calls until the stage's stop rule holds and its challenge is passed."""
         history = _recalled(self.door.data(), stage.name)
         while True:
-            ranking = self._assess(stage, history, thorough=False)
-            if stage.stop(history) and stage.challenge and not challenge.challenges_due(self.door.data()):
+            due = challenge.challenges_due(self.door.data()) if stage.challenge else 0
+            ranking = self._assess(stage, history, Effort.LIGHT if due > 1 else Effort.USUAL)
+            if stage.challenge and not due and stage.stop(history):
                 history.pop()
-                ranking = self._assess(stage, history, thorough=True)
+                ranking = self._assess(stage, history, Effort.THOROUGH)
             yield self.step
             done = stage.stop(history)
             test = self._test(done) if stage.challenge and (done or self._ripe()) else None
@@ -98,9 +100,10 @@ class Loop:
         self._spend(stage, Ranking(view, self.learner, self.rng, self.door.knows))
 
     @single_threaded
-    def _assess(self, stage: Stage, history: list[Step], thorough: bool) -> Ranking:
+    def _assess(self, stage: Stage, history: list[Step], effort: Effort) -> Ranking:
         data = stage.training(self.door.data())
-        self.view = view = stage.look(self.trainer.fit(data, self.door.on_failure, thorough), data, thorough)
+        belief = self.trainer.fit(data, self.door.on_failure, effort)
+        self.view = view = stage.look(belief, data, effort)
         ranking = Ranking(view, self.learner, self.rng, self.door.knows)
         self.step = Step(
             self.door.n_calls,

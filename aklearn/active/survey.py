@@ -10,14 +10,16 @@ from aklearn.active.view import View
 from aklearn.arrays import Array, effective_size
 from aklearn.estimators.mixture import Mixture
 from aklearn.estimators.search import find_regions
+from aklearn.kriging.effort import Effort
 from aklearn.threads import single_threaded
 
 _SIGMAS = 3.0
 _POSSIBLE = 0.00135  # the chance of failure at that many σ
-_SAMPLES = 3000
+_SAMPLES, _LIGHT_SAMPLES = 3000, 1500
+_POINTS, _LIGHT_POINTS, _FINE_POINTS = 250, 120, 500  # of the joint draws
 _MAX_SAMPLES, _MAX_NUMBERS = 600_000, 2e7
 _SEARCH_EVERY = 10
-_GOOD = 0.2
+_USABLE_COV = 0.15
 
 
 class Survey:
@@ -33,18 +35,20 @@ class Survey:
         self._searched: Belief | None = None
 
     @single_threaded
-    def view(self, belief: Belief, hints: Array, search: bool = False) -> View:
+    def view(self, belief: Belief, hints: Array, effort: Effort = Effort.USUAL) -> View:
         """A view good enough to steer by. ``hints`` are points near which failure may lie."""
         self._age += 1
-        if self._mixture is not None and not search and self._age < _SEARCH_EVERY:
-            view = self._adapt(belief, _SAMPLES)
-            if view.sampling_cov < 0.15:
+        light = effort == Effort.LIGHT and belief.dimension <= 12
+        size = (_LIGHT_SAMPLES, _LIGHT_POINTS) if light else (_SAMPLES, _POINTS)
+        if self._mixture is not None and effort != Effort.THOROUGH and self._age < _SEARCH_EVERY:
+            view = self._adapt(belief, *size)
+            if view.sampling_cov < _USABLE_COV:
                 return view
         self._search(belief, hints)
-        self._adapt(belief, _SAMPLES)
+        self._adapt(belief, *size)
         for _ in range(1 + belief.dimension // 12):  # the density takes longer to settle in many dimensions
-            view = self._adapt(belief, _SAMPLES)
-            if view.sampling_cov < 0.15 or not view.mean_pf > 0:
+            view = self._adapt(belief, *size)
+            if view.sampling_cov < _USABLE_COV or not view.mean_pf > 0:
                 break
         return view
 
@@ -52,12 +56,12 @@ class Survey:
     def fine_view(self, belief: Belief, hints: Array, cov: float) -> View:
         """A view with sampling error ``cov``, as far as a bounded number of samples allows."""
         if belief is not self._searched:
-            self.view(belief, hints, search=True)
-        self._adapt(belief, 4 * _SAMPLES)
-        pilot = self._sample(belief, 2 * _SAMPLES)
+            self.view(belief, hints, Effort.THOROUGH)
+        self._adapt(belief, (2 if belief.dimension <= 12 else 4) * _SAMPLES)
+        pilot = self._sample(belief, (1 if belief.dimension <= 12 else 2) * _SAMPLES)
         wanted = 1.1 * len(pilot.u) * min(pilot.sampling_cov / cov, 1e3) ** 2 if pilot.mean_pf > 0 else 0
         most = min(_MAX_SAMPLES, _MAX_NUMBERS / belief.dimension)
-        return self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), detail=2)
+        return self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), _FINE_POINTS)
 
     def _search(self, belief: Belief, hints: Array) -> None:
         def regions(sigmas: float) -> Array:
@@ -71,29 +75,28 @@ class Survey:
         self._mixture = found.beside(self._mixture) if found and self._mixture else found
         self._age, self._searched = 0, belief
 
-    def _sample(self, belief: Belief, n: int, detail: int = 1) -> View:
+    def _sample(self, belief: Belief, n: int, points: int = _POINTS) -> View:
         mixture = self._mixture or Mixture(np.ones(1), np.zeros((1, belief.dimension)))
+        sampler = "sobol" if points == _FINE_POINTS and belief.dimension <= 12 else "random"
         blocks, size = [], min(n, 50_000)
         for _ in range(round(n / size)):
-            v, weights = mixture.draw(size, self._rng, "sobol" if detail > 1 and belief.dimension <= 12 else "random")
+            v, weights = mixture.draw(size, self._rng, sampler)
             blocks.append((self._spread * v, weights))
         u, weights = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
         prediction = Prediction(belief, u)
-        view = View(prediction, weights / len(u), self._threshold, self._rng, detail)
+        view = View(prediction, weights / len(u), self._threshold, self._rng, points)
         if view.mean_pf > 0.5 and self._mixture is not None:
             # Likely failure needs no importance sampling, whose weights would not sum to exactly one.
             self._mixture = None
-            return self._sample(belief, n, detail)
+            return self._sample(belief, n, points)
         return view
 
-    def _adapt(self, belief: Belief, n: int) -> View:
+    def _adapt(self, belief: Belief, n: int, points: int = _POINTS) -> View:
         """Sample, and refit the density to what is possible, to what is expected and to what is predicted."""
-        view = self._sample(belief, n)
+        view = self._sample(belief, n, points)
         possible = view.chance > _POSSIBLE
         targets = [view.weights * part for part in (possible, possible * view.chance, view.chance > 0.5)]
         sizes = [effective_size(target) for target in targets]
-        if self._age and n == _SAMPLES and min(sizes) > _GOOD * n:
-            return view
         # A target that rests on a few heavy points gets less say, or it would collapse the density onto them.
         targets = [min(size / 50, 1.0) * t / t.sum() for size, t in zip(sizes, targets, strict=True) if size]
         if targets and view.mean_pf <= 0.5:

@@ -19,13 +19,13 @@ _NEGLIGIBLE_DOUBT = 1e-4
 
 
 class View:
-    """``weights`` sum over a set of points to its probability. ``detail`` scales the work put into the interval."""
+    """``weights`` sum over a set of points to its probability. The interval rests on ``points`` of them."""
 
     def __init__(
-        self, prediction: Prediction, weights: Array, threshold: float, rng: np.random.Generator, detail: int = 1
+        self, prediction: Prediction, weights: Array, threshold: float, rng: np.random.Generator, points: int = 250
     ) -> None:
         self.prediction, self.belief, self.u = prediction, prediction.belief, prediction.u
-        self.weights, self.threshold, self._rng, self._detail = weights, threshold, rng, detail
+        self.weights, self.threshold, self._rng, self._points = weights, threshold, rng, points
         self.chance = prediction.chance(threshold)
         self.mean_pf = float(weights @ self.chance)
 
@@ -79,12 +79,12 @@ class View:
         base, pull = float(self.weights @ likely), self.weights * np.sqrt(doubt)
         if not pull.any():
             return np.array([base])
-        rows, counts = np.unique(resample(pull, 250 * self._detail, self._rng), return_counts=True)
+        rows, counts = np.unique(resample(pull, self._points, self._rng), return_counts=True)
         share = counts / np.sqrt(doubt[rows])
         for side in (likely, ~likely):  # the drawn points stand for all the doubt on their side of the boundary
             if (drawn := side[rows]).any():
                 share[drawn] *= (self.weights @ (doubt * side)) / (share[drawn] @ doubt[rows][drawn])
-        count = 400 * self._detail**2
+        count = max(self._points**2 // 156, 400)
         margins = [self._margins(c, rows, count) for c in range(len(self.belief.components))]
         draws = np.maximum(base + share @ (self.belief.system.margin(margins) <= 0) - share @ likely[rows], 0.0)
         # Each drawn point stands for many, whose independent errors would average out. Take that variance away.

@@ -44,6 +44,6 @@ def _contract(h: Function, d: int, rng: np.random.Generator, hints: Array) -> Ar
     nearest = inside[np.argsort(squared_norms(u[inside]))[:60]]
     starts = np.concatenate([nearest, rng.choice(inside, 60)])
     u, values, walker = u[starts], values[starts], Walker(rng)
-    for _ in range(24):
+    for _ in range(16):
         u, values = walker.move(h, u, values, 0.0)
     return u

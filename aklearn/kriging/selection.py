@@ -13,6 +13,7 @@ import numpy as np
 from aklearn.arrays import Array
 from aklearn.kriging import screening
 from aklearn.kriging.backend import Backend, choose_backend, load_backend
+from aklearn.kriging.effort import Effort
 from aklearn.kriging.evidence import Candidate, Table, best_of, spread
 from aklearn.kriging.features import Features
 from aklearn.kriging.kernel import LENGTHS, NOISE, Kernel, initial_theta
@@ -23,7 +24,6 @@ from aklearn.kriging.surrogate import Surrogate
 from aklearn.kriging.warp import FAMILIES, Warp
 
 _POOL, _MEMBERS = 6, 3
-_FEWEST_NEW, _BREADTH = 3, 2
 _TEMPERATURE = 2.0  # evidence at fitted hyperparameters overstates how sure the choice is
 _RANKED_POINTS = 1200  # beyond these, a spread of the points ranks the candidates
 
@@ -37,7 +37,7 @@ class Selector:
         self._pool: list[Candidate] = []
         self._fitted_at = self._turn = self._ridge_turn = 0
 
-    def fit(self, u: Array, g: Array, thorough: bool = False) -> list[tuple[float, Surrogate]]:
+    def fit(self, u: Array, g: Array, effort: Effort = Effort.USUAL) -> list[tuple[float, Surrogate]]:
         """The best few surrogates with their weights, best first."""
         table = whole = Table(self.features, u, g)
         if len(g) > _RANKED_POINTS:  # with the extremes, so that a warp fits the rest too
@@ -46,12 +46,12 @@ class Selector:
         new = abs(len(table) - self._fitted_at)
         self._pool = _ranked([table.scored(candidate) for candidate in self._pool or [self._first(u.shape[1])]])
         if new > 0.5 * len(table):
-            for _ in range(2):
-                self._search(table, steps=30, breadth=99)
-        elif thorough:
-            self._search(table, steps=15, breadth=5)
-        elif new >= max(0.07 * len(table), _FEWEST_NEW):
-            self._search(table, steps=15, breadth=_BREADTH)
+            for _ in range(1 + (len(table) > u.shape[1] + 10)):
+                self._search(table, steps=30, breadth=99, ridges=2)
+        elif effort == Effort.THOROUGH:
+            self._search(table, steps=15, breadth=5, ridges=2)
+        elif new >= max(0.07 * len(table), 4 if effort == Effort.LIGHT else 1):
+            self._search(table, steps=15, breadth=2 + (effort == Effort.LIGHT), ridges=1)
         weights = np.exp([(c.evidence - self._pool[0].evidence) / _TEMPERATURE for c in self._pool[:_MEMBERS]])
         weights = weights[weights > 0.1]
         return [(float(w / weights.sum()), whole.surrogate(c)) for w, c in zip(weights, self._pool, strict=False)]
@@ -61,7 +61,7 @@ class Selector:
         kernel = Kernel(options.kernel or "gaussian", options.trend)
         return Candidate(kernel, options.inputs or "normal", Warp(options.output or "none"), initial_theta(d))
 
-    def _search(self, table: Table, steps: int, breadth: int) -> None:
+    def _search(self, table: Table, steps: int, breadth: int, ridges: int) -> None:
         """Improve the leader by ``steps``, and try ``breadth`` of its variations, in turns."""
 
         def enter(start: Candidate, steps: int, backend: Backend = screening.likelihood) -> None:
@@ -74,8 +74,10 @@ class Selector:
             self._turn += 1
             variation = variations[self._turn % len(variations)]
             known = [candidate for candidate in self._pool if candidate.kind == variation.kind]
-            enter(best_of(table.scored(variation), *known), 12)
-        for start in self._ridges(table, 2 if breadth > 2 else 1):
+            start = best_of(table.scored(variation), *known)
+            # The additive kernel pays at length scales far shorter than any other kernel's.
+            enter(_restarted(table, start) if variation.kernel.shape == "additive" else start, 12)
+        for start in self._ridges(table, ridges):
             enter(start, 15)
 
     def _ridges(self, table: Table, count: int) -> list[Candidate]:

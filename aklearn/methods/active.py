@@ -17,6 +17,7 @@ from aklearn.active.stop import Step, as_rule
 from aklearn.active.survey import Survey
 from aklearn.errors import InputError, check_choice, check_count
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval, hull
+from aklearn.kriging.effort import Effort
 from aklearn.kriging.options import Kriging
 from aklearn.methods.base import Method, Run
 
@@ -87,7 +88,7 @@ class ActiveMethod(Method):
             trainer = Trainer(
                 run.door.space, run.door.limit.system, Kriging(backend=self.surrogate.backend), recalibrate=False
             )
-        run.belief = belief = trainer.fit(data, run.policy, thorough=True)
+        run.belief = belief = trainer.fit(data, run.policy, Effort.THOROUGH)
         if finished:
             estimate = verdict.from_view(Survey(run.rng).fine_view(belief.inflated(_UNCALIBRATED), data.u, cov))
         else:

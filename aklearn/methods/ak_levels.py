@@ -25,6 +25,7 @@ from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.estimators.subset import STALLED, has_stalled, level_record, next_threshold, so_far
 from aklearn.evaluation.answers import Data
+from aklearn.kriging.effort import Effort
 from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.ak_mcs import look_at, not_blindly
@@ -192,7 +193,7 @@ class RASA(_ByLevels):
     def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
         u = levels.population.u
 
-        def look(belief: Belief, data: Data, hard: bool) -> View:
+        def look(belief: Belief, data: Data, effort: Effort) -> View:
             prediction = Prediction(belief, u)
             threshold = solve_threshold(prediction.chance, p0, prediction.values())
             return View(prediction, np.full(len(u), 1 / len(u)), threshold, run.rng)

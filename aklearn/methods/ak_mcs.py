@@ -21,6 +21,7 @@ from aklearn.arrays import Array
 from aklearn.errors import check_choice, check_count, check_number
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
 from aklearn.evaluation.answers import Data
+from aklearn.kriging.effort import Effort
 from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import Run
@@ -28,7 +29,7 @@ from aklearn.methods.base import Run
 _MAX_NUMBERS = 1.2e8  # of the population, at four bytes each
 
 
-def look_at(u: Array, rng: np.random.Generator, belief: Belief, data: Data, hard: bool) -> View:
+def look_at(u: Array, rng: np.random.Generator, belief: Belief, data: Data, effort: Effort) -> View:
     """Failure among equally likely points."""
     return View(Prediction(belief, u), np.broadcast_to(1 / len(u), len(u)), 0.0, rng)
 
