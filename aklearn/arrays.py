@@ -26,7 +26,9 @@ def normal_pdf(z: Array) -> Array:
 
 
 def squared_norms(u: Array) -> Array:
-    return np.vecdot(u, u) if u.shape[1] > 30 and u.flags.c_contiguous else np.einsum("ij,ij->i", u, u)
+    """Of the rows. ``vecdot`` starts sooner, and ``einsum`` is quicker over many short ones."""
+    few_or_long = u.size < 3000 or (u.shape[1] > 30 and u.flags.c_contiguous)
+    return np.vecdot(u, u) if few_or_long else np.einsum("ij,ij->i", u, u)
 
 
 def unit_vectors(u: Array) -> Array:

@@ -10,6 +10,7 @@ from aklearn.active.view import View
 from aklearn.arrays import Array, effective_size
 from aklearn.estimators.mixture import Mixture
 from aklearn.estimators.search import find_regions
+from aklearn.evaluation.answers import Data
 from aklearn.kriging.effort import Effort
 from aklearn.threads import single_threaded
 
@@ -20,6 +21,7 @@ _POINTS, _LIGHT_POINTS, _FINE_POINTS = 250, 120, 500  # of the joint draws
 _MAX_SAMPLES, _MAX_NUMBERS = 600_000, 2e7
 _SEARCH_EVERY = 10
 _USABLE_COV = 0.15
+_FEW = 12  # variables, in which a small sample still fits a density and Sobol points still pay
 
 
 class Survey:
@@ -34,11 +36,15 @@ class Survey:
         self._age = 0
         self._searched: Belief | None = None
 
+    def look(self, belief: Belief, data: Data, effort: Effort) -> View:
+        """As the loop asks for a view."""
+        return self.view(belief, data.u, effort)
+
     @single_threaded
     def view(self, belief: Belief, hints: Array, effort: Effort = Effort.USUAL) -> View:
         """A view good enough to steer by. ``hints`` are points near which failure may lie."""
         self._age += 1
-        light = effort == Effort.LIGHT and belief.dimension <= 12
+        light = effort == Effort.LIGHT and belief.dimension <= _FEW
         size = (_LIGHT_SAMPLES, _LIGHT_POINTS) if light else (_SAMPLES, _POINTS)
         if self._mixture is not None and effort != Effort.THOROUGH and self._age < _SEARCH_EVERY:
             view = self._adapt(belief, *size)
@@ -57,8 +63,9 @@ class Survey:
         """A view with sampling error ``cov``, as far as a bounded number of samples allows."""
         if belief is not self._searched:
             self.view(belief, hints, Effort.THOROUGH)
-        self._adapt(belief, (2 if belief.dimension <= 12 else 4) * _SAMPLES)
-        pilot = self._sample(belief, (1 if belief.dimension <= 12 else 2) * _SAMPLES)
+        n = _SAMPLES if belief.dimension <= _FEW else 2 * _SAMPLES
+        self._adapt(belief, 2 * n)
+        pilot = self._sample(belief, n)
         wanted = 1.1 * len(pilot.u) * min(pilot.sampling_cov / cov, 1e3) ** 2 if pilot.mean_pf > 0 else 0
         most = min(_MAX_SAMPLES, _MAX_NUMBERS / belief.dimension)
         return self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), _FINE_POINTS)
@@ -77,7 +84,7 @@ class Survey:
 
     def _sample(self, belief: Belief, n: int, points: int = _POINTS) -> View:
         mixture = self._mixture or Mixture(np.ones(1), np.zeros((1, belief.dimension)))
-        sampler = "sobol" if points == _FINE_POINTS and belief.dimension <= 12 else "random"
+        sampler = "sobol" if points == _FINE_POINTS and belief.dimension <= _FEW else "random"
         blocks, size = [], min(n, 50_000)
         for _ in range(round(n / size)):
             v, weights = mixture.draw(size, self._rng, sampler)
@@ -97,6 +104,8 @@ class Survey:
         possible = view.chance > _POSSIBLE
         targets = [view.weights * part for part in (possible, possible * view.chance, view.chance > 0.5)]
         sizes = [effective_size(target) for target in targets]
+        if points == _LIGHT_POINTS and min(sizes) > 0.15 * n:  # the density still serves
+            return view
         # A target that rests on a few heavy points gets less say, or it would collapse the density onto them.
         targets = [min(size / 50, 1.0) * t / t.sum() for size, t in zip(sizes, targets, strict=True) if size]
         if targets and view.mean_pf <= 0.5:

@@ -30,11 +30,11 @@ class Marginal:
     def __call__(self, theta: Array, s: Array) -> tuple[float, Array, Array]:
         """The value, and its derivatives by ``theta`` and by the scaled points ``s``, each with the other held."""
         kernel, y, n = self._kernel, self._y, len(s)
-        amplitudes, gradient, stationary = np.exp(theta[:4]), np.zeros(len(theta)), Stationary(kernel.shape, s)
+        amplitudes, gradient, parts = np.exp(theta[:4]), np.zeros(len(theta)), self._parts.reshape(3, -1)
         tied = [term * kernel.trend_weights(theta) for term in self._monomials] if kernel.tied else []
         for part, term in zip(self._parts, tied, strict=False):
             np.matmul(term, term.T, out=part)
-        self._parts[STATIONARY], parts = stationary(s), self._parts.reshape(3, -1)
+        self._parts[STATIONARY], pull = Stationary(kernel.shape, s).among(s)
         parts[STATIONARY, :: n + 1] = 1.0
         matrix = amplitudes[:3] @ parts + CONSTANT
         matrix[:: n + 1] += nugget(theta)
@@ -49,7 +49,7 @@ class Marginal:
         for amplitude, term in zip(amplitudes, tied, strict=False):
             gradient[LENGTHS] -= amplitude * np.vecdot(term.T @ by_entry, term.T)
         value = -0.5 * (y @ alpha + n * math.log(2 * math.pi)) - np.log(factor.diagonal()).sum()
-        return value, gradient, amplitudes[STATIONARY] * stationary.pull(s, by_entry, self._parts[STATIONARY])
+        return value, gradient, amplitudes[STATIONARY] * pull(by_entry)
 
 
 def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:

@@ -7,6 +7,7 @@ kept instead: each refit improves the leader and tries a few variations of it.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Selector:
         self.options, self.features = options, features
         self.backend = load_backend(choose_backend(options.backend))
         self._pool: list[Candidate] = []
-        self._fitted_at = self._turn = self._ridge_turn = 0
+        self._fitted_at = self._ridges_at = self._turn = self._ridge_turn = 0
 
     def fit(self, u: Array, g: Array, effort: Effort = Effort.USUAL) -> list[tuple[float, Surrogate]]:
         """The best few surrogates with their weights, best first."""
@@ -45,13 +46,15 @@ class Selector:
             table = Table(self.features, u[rows], g[rows])
         new = abs(len(table) - self._fitted_at)
         self._pool = _ranked([table.scored(candidate) for candidate in self._pool or [self._first(u.shape[1])]])
+        light = effort == Effort.LIGHT
+        search = partial(self._search, table, screening.likelihood if light else self.backend)
         if new > 0.5 * len(table):
-            for _ in range(1 + (len(table) > u.shape[1] + 10)):
-                self._search(table, steps=30, breadth=99, ridges=2)
+            for _ in range(1 if len(table) <= u.shape[1] + 10 else 2):  # a bare start cannot tell much apart
+                search(steps=30, breadth=99, ridges=2)
         elif effort == Effort.THOROUGH:
-            self._search(table, steps=15, breadth=5, ridges=2)
-        elif new >= max(0.07 * len(table), 4 if effort == Effort.LIGHT else 1):
-            self._search(table, steps=15, breadth=2 + (effort == Effort.LIGHT), ridges=1)
+            search(steps=15, breadth=5, ridges=2)
+        elif new >= max(0.07 * len(table), 4 if light else 1):
+            search(steps=15, breadth=3 if light else 2, ridges=int(len(table) >= self._ridges_at + 4))
         weights = np.exp([(c.evidence - self._pool[0].evidence) / _TEMPERATURE for c in self._pool[:_MEMBERS]])
         weights = weights[weights > 0.1]
         return [(float(w / weights.sum()), whole.surrogate(c)) for w, c in zip(weights, self._pool, strict=False)]
@@ -61,14 +64,14 @@ class Selector:
         kernel = Kernel(options.kernel or "gaussian", options.trend)
         return Candidate(kernel, options.inputs or "normal", Warp(options.output or "none"), initial_theta(d))
 
-    def _search(self, table: Table, steps: int, breadth: int, ridges: int) -> None:
-        """Improve the leader by ``steps``, and try ``breadth`` of its variations, in turns."""
+    def _search(self, table: Table, backend: Backend, steps: int, breadth: int, ridges: int) -> None:
+        """Improve the leader by ``steps`` of ``backend``. Then screen ``breadth`` variations, and ``ridges``."""
 
         def enter(start: Candidate, steps: int, backend: Backend = screening.likelihood) -> None:
             self._pool = _ranked([table.improved(start, backend, steps), *self._pool])
 
         self._fitted_at = len(table)
-        enter(_restarted(table, self._pool[0]), steps, self.backend)
+        enter(_restarted(table, self._pool[0]), steps, backend)
         variations = self._variations(self._pool[0], len(table))
         for _ in range(min(breadth, len(variations))):
             self._turn += 1
@@ -77,7 +80,8 @@ class Selector:
             start = best_of(table.scored(variation), *known)
             # The additive kernel pays at length scales far shorter than any other kernel's.
             enter(_restarted(table, start) if variation.kernel.shape == "additive" else start, 12)
-        for start in self._ridges(table, ridges):
+        for start in self._ridges(table, ridges) if ridges else ():
+            self._ridges_at = len(table)
             enter(start, 15)
 
     def _ridges(self, table: Table, count: int) -> list[Candidate]:

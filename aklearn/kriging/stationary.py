@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import reduce
+
 import numpy as np
 
 from aklearn.arrays import Array, squared_norms
@@ -44,9 +47,15 @@ class Stationary:
                 out += axis(others[:, i : i + 1])
             return np.divide(out, len(self._axes), out=out)
         r = self._distances(others)
-        if self.shape == "gaussian":
-            return np.exp(r, out=r)
-        decay = _decay(r)
+        return np.exp(r, out=r) if self.shape == "gaussian" else self._matern(r, _decay(r))
+
+    def slope(self, others: Array) -> Array:
+        """Minus twice the derivative of the correlation by the squared distance. Not for the additive shape."""
+        r = self._distances(others)
+        return np.exp(r, out=r) if self.shape == "gaussian" else self._matern_slope(r, _decay(r))
+
+    def _matern(self, r: Array, decay: Array) -> Array:
+        """Overwrites both."""
         if self.shape == "matern52":
             r *= r * (1 / 3) + 1
         if self.shape != "matern12":
@@ -54,33 +63,31 @@ class Stationary:
             decay *= r
         return decay
 
-    def slope(self, others: Array) -> Array:
-        """Minus twice the derivative of the correlation by the squared distance. Not for the additive shape."""
-        r = self._distances(others)
-        if self.shape == "gaussian":
-            return np.exp(r, out=r)
-        decay = _decay(r)
+    def _matern_slope(self, r: Array, decay: Array) -> Array:
         if self.shape == "matern12":
             return decay / np.maximum(r, 1e-12)
-        if self.shape == "matern52":
-            r += 1
-            decay *= r
-        decay *= 3.0 if self.shape == "matern32" else 5 / 3
-        return decay
+        slope = decay * (3.0 if self.shape == "matern32" else 5 / 3)
+        return np.multiply(slope, r + 1, out=slope) if self.shape == "matern52" else slope
 
-    def pull(self, points: Array, weights: Array, correlation: Array | None = None) -> Array:
-        """The derivative of ½ Σ weights × correlation among the fixed ``points``, by those points.
-
-        ``weights`` is symmetric. ``correlation`` spares work where it is known.
-        """
+    def among(self, points: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """The correlation C among the fixed ``points``, and a map from symmetric W to ½ d(Σ W C) / d points."""
         if self._axes:
-            pulls = [axis.pull(points[:, i : i + 1], weights) for i, axis in enumerate(self._axes)]
-            return np.hstack(pulls) / len(pulls)
-        weights = weights * (
-            correlation if self.shape == "gaussian" and correlation is not None else self.slope(points)
-        )
-        weights.flat[:: len(points) + 1] = 0.0  # these cancel, but not to the last digit
-        return weights @ points - weights.sum(axis=1)[:, None] * points
+            each = [axis.among(points[:, i : i + 1]) for i, axis in enumerate(self._axes)]
+            mean = reduce(np.add, (correlation for correlation, _ in each)) / len(each)
+            return mean, lambda weights: np.hstack([pull(weights) for _, pull in each]) / len(each)
+        r = self._distances(points)
+        if self.shape == "gaussian":
+            correlation = slope = np.exp(r, out=r)
+        else:
+            decay = _decay(r)
+            slope, correlation = self._matern_slope(r, decay), self._matern(r, decay)
+
+        def pull(weights: Array) -> Array:
+            weights = weights * slope
+            weights.flat[:: len(points) + 1] = 0.0  # these cancel, but not to the last digit
+            return weights @ points - weights.sum(axis=1)[:, None] * points
+
+        return correlation, pull
 
 
 def _decay(r: Array) -> Array:

@@ -39,7 +39,7 @@ class Auto(ActiveMethod):
         survey = Survey(run.rng)
         stage = Stage(
             "pf",
-            look=lambda belief, data, effort: survey.view(belief, data.u, effort),
+            look=survey.look,
             stop=as_rule(self.stop),
             tol=_AIM * run.tol,
             challenge=True,

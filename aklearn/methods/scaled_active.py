@@ -68,9 +68,7 @@ class _OnSurrogate(ActiveMethod):
         survey = Survey(run.rng, spread=1 / scale)
         tol = (1 + self._extrapolates) * run.tol if last else 3 * run.tol if self._extrapolates else _ON_THE_WAY
         rule = stop.Interval(times=1 + last) if self.stop == "interval" else stop.as_rule(self.stop)
-        return Stage(
-            f"scale-{level}", lambda belief, data, effort: survey.view(belief, data.u, effort), rule, tol, last
-        )
+        return Stage(f"scale-{level}", survey.look, rule, tol, last)
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
         direct = super()._cut_short(run, latest)
