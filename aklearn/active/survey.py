@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from aklearn.active.belief import Belief
@@ -65,10 +67,16 @@ class Survey:
             self.view(belief, hints, Effort.THOROUGH)
         n = _SAMPLES if belief.dimension <= _FEW else 2 * _SAMPLES
         self._adapt(belief, 2 * n)
-        pilot = self._sample(belief, n)
-        wanted = 1.1 * len(pilot.u) * min(pilot.sampling_cov / cov, 1e3) ** 2 if pilot.mean_pf > 0 else 0
-        most = min(_MAX_SAMPLES, _MAX_NUMBERS / belief.dimension)
-        return self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), _FINE_POINTS)
+        view, most = self._sample(belief, n), min(_MAX_SAMPLES, _MAX_NUMBERS / belief.dimension)
+        for attempt in range(3):
+            wanted = 1.1 * len(view.u) * min(view.sampling_cov / cov, 1e3) ** 2 if view.mean_pf > 0 else 0
+            if attempt:  # a few heavy points, which the pilot missed, show where the density is too thin
+                self._refit(view)
+                wanted = min(wanted, 2 * len(view.u))
+            view = self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), _FINE_POINTS)
+            if not 2 * cov < view.sampling_cov < math.inf or wanted >= most:
+                break
+        return view
 
     def _search(self, belief: Belief, hints: Array) -> None:
         def regions(sigmas: float) -> Array:
@@ -99,15 +107,16 @@ class Survey:
         return view
 
     def _adapt(self, belief: Belief, n: int, points: int = _POINTS) -> View:
-        """Sample, and refit the density to what is possible, to what is expected and to what is predicted."""
         view = self._sample(belief, n, points)
+        self._refit(view, unless=0.15 * n if points == _LIGHT_POINTS else math.inf)
+        return view
+
+    def _refit(self, view: View, unless: float = math.inf) -> None:
+        """To what is possible, expected and predicted, ``unless`` each has an effective sample of that size."""
         possible = view.chance > _POSSIBLE
         targets = [view.weights * part for part in (possible, possible * view.chance, view.chance > 0.5)]
         sizes = [effective_size(target) for target in targets]
-        if points == _LIGHT_POINTS and min(sizes) > 0.15 * n:  # the density still serves
-            return view
-        # A target that rests on a few heavy points gets less say, or it would collapse the density onto them.
-        targets = [min(size / 50, 1.0) * t / t.sum() for size, t in zip(sizes, targets, strict=True) if size]
-        if targets and view.mean_pf <= 0.5:
-            self._mixture = Mixture.fit(view.u / self._spread, np.sum(targets, axis=0), self._rng)
-        return view
+        if max(sizes) > 0 and min(sizes) < unless and view.mean_pf <= 0.5:
+            # A target that rests on a few heavy points gets less say, or it would collapse the density onto them.
+            mass = sum(min(size / 50, 1.0) * t / t.sum() for size, t in zip(sizes, targets, strict=True) if size)
+            self._mixture = Mixture.fit(view.u / self._spread, mass, self._rng)
