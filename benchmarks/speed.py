@@ -55,18 +55,21 @@ def prediction() -> None:
     theirs, torch_predict = GaussianProcessRegressor(kernel, alpha=NUGGET, optimizer=None), gpytorch_predictor(ours)
     theirs.fit(ours.x, ours.y)
     np.testing.assert_allclose(ours.predict(x[:100]), theirs.predict(x[:100], return_std=True), atol=1e-3)
-    block, factor = np.asfortranarray(x[:2000].reshape(200, 100).repeat(2, axis=1)), np.asfortranarray(ours.factor)
+    block, factor = np.random.default_rng(2).standard_normal((200, 1000)).T, np.asfortranarray(ours.factor)
+
+    def multiply() -> None:
+        for _ in range(len(x) // len(block)):  # from the right and in blocks, the quickest way found
+            blas.dtrmm(1.0, factor, block, side=1, lower=True, trans_a=True)
+
     tasks: dict[str, Callable[[], Any]] = {
         "aklearn": lambda: ours.predict(x),
         "aklearn with the quadratic trend": lambda: full.predict(x),
         "scikit-learn": lambda: theirs.predict(x, return_std=True),
         "GPyTorch": lambda: torch_predict(x),
-        "the triangular multiply alone": lambda: all(
-            blas.dtrmm(1.0, factor, block, lower=True).size for _ in range(1000)
-        ),
+        "the triangular multiply alone": multiply,
     }
     # In turns, so that a busy spell of the machine falls on all alike.
-    rounds = [[timeit.timeit(task, number=1) for task in tasks.values()] for _ in range(5)]
+    rounds = [[timeit.timeit(task, number=1) for task in tasks.values()] for _ in range(9)]
     times = dict(zip(tasks, np.min(rounds, axis=0), strict=True))
     rows = [[name, f"{seconds:.2f}", f"{seconds / times['aklearn']:.2f}"] for name, seconds in times.items()]
     show("mean and σ at 200,000 points from 200|seconds|relative", rows)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from aklearn.active.belief import Belief
+from aklearn.active.draws import FINE, PLAIN, ROUGH, Detail
 from aklearn.active.prediction import Prediction
 from aklearn.active.view import View
 from aklearn.arrays import Array, effective_size
@@ -18,8 +19,7 @@ from aklearn.threads import single_threaded
 
 _SIGMAS = 3.0
 _POSSIBLE = 0.00135  # the chance of failure at that many σ
-_SAMPLES, _LIGHT_SAMPLES = 3000, 1500
-_POINTS, _LIGHT_POINTS, _FINE_POINTS = 250, 120, 500  # of the joint draws
+_SAMPLES = 3000
 _MAX_SAMPLES, _MAX_NUMBERS = 600_000, 2e7
 _SEARCH_EVERY = 10
 _USABLE_COV = 0.15
@@ -47,7 +47,7 @@ class Survey:
         """A view good enough to steer by. ``hints`` are points near which failure may lie."""
         self._age += 1
         light = effort == Effort.LIGHT and belief.dimension <= _FEW
-        size = (_LIGHT_SAMPLES, _LIGHT_POINTS) if light else (_SAMPLES, _POINTS)
+        size = (_SAMPLES // 2, ROUGH) if light else (_SAMPLES, PLAIN)
         if self._mixture is not None and effort != Effort.THOROUGH and self._age < _SEARCH_EVERY:
             view = self._adapt(belief, *size)
             if view.sampling_cov < _USABLE_COV:
@@ -73,7 +73,7 @@ class Survey:
             if attempt:  # a few heavy points, which the pilot missed, show where the density is too thin
                 self._refit(view)
                 wanted = min(wanted, 2 * len(view.u))
-            view = self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), _FINE_POINTS)
+            view = self._sample(belief, int(np.clip(wanted, 4 * _SAMPLES, most)), FINE)
             if not 2 * cov < view.sampling_cov < math.inf or wanted >= most:
                 break
         return view
@@ -90,25 +90,25 @@ class Survey:
         self._mixture = found.beside(self._mixture) if found and self._mixture else found
         self._age, self._searched = 0, belief
 
-    def _sample(self, belief: Belief, n: int, points: int = _POINTS) -> View:
+    def _sample(self, belief: Belief, n: int, detail: Detail = PLAIN) -> View:
         mixture = self._mixture or Mixture(np.ones(1), np.zeros((1, belief.dimension)))
-        sampler = "sobol" if points == _FINE_POINTS and belief.dimension <= _FEW else "random"
+        sampler = "sobol" if detail is FINE and belief.dimension <= _FEW else "random"
         blocks, size = [], min(n, 50_000)
         for _ in range(round(n / size)):
             v, weights = mixture.draw(size, self._rng, sampler)
             blocks.append((self._spread * v, weights))
         u, weights = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
         prediction = Prediction(belief, u)
-        view = View(prediction, weights / len(u), self._threshold, self._rng, points)
+        view = View(prediction, weights / len(u), self._threshold, self._rng, detail)
         if view.mean_pf > 0.5 and self._mixture is not None:
             # Likely failure needs no importance sampling, whose weights would not sum to exactly one.
             self._mixture = None
-            return self._sample(belief, n, points)
+            return self._sample(belief, n, detail)
         return view
 
-    def _adapt(self, belief: Belief, n: int, points: int = _POINTS) -> View:
-        view = self._sample(belief, n, points)
-        self._refit(view, unless=0.15 * n if points == _LIGHT_POINTS else math.inf)
+    def _adapt(self, belief: Belief, n: int, detail: Detail = PLAIN) -> View:
+        view = self._sample(belief, n, detail)
+        self._refit(view, unless=0.15 * n if detail is ROUGH else math.inf)
         return view
 
     def _refit(self, view: View, unless: float = math.inf) -> None:
@@ -118,5 +118,5 @@ class Survey:
         sizes = [effective_size(target) for target in targets]
         if max(sizes) > 0 and min(sizes) < unless and view.mean_pf <= 0.5:
             # A target that rests on a few heavy points gets less say, or it would collapse the density onto them.
-            mass = sum(min(size / 50, 1.0) * t / t.sum() for size, t in zip(sizes, targets, strict=True) if size)
-            self._mixture = Mixture.fit(view.u / self._spread, mass, self._rng)
+            parts = [min(size / 50, 1.0) * t / t.sum() for size, t in zip(sizes, targets, strict=True) if size]
+            self._mixture = Mixture.fit(view.u / self._spread, np.sum(parts, axis=0), self._rng)

@@ -15,7 +15,6 @@ from aklearn.kriging.stationary import Stationary
 
 _BLOCK = 100_000  # kernel entries worked on at a time, which stay in the processor's cache
 _JITTERS = (0.0, *np.logspace(-14, 0, 15))
-_FROM_THE_RIGHT = {"side": 1, "lower": True, "trans_a": True}
 
 
 def cholesky(matrix: Array) -> Array:
@@ -37,9 +36,10 @@ class Posterior:
         matrix = kernel.matrix(x, theta)
         matrix.flat[:: len(x) + 1] += self.noise
         self.factor = cholesky(matrix)
-        self._inverse = lapack.dtrtri(self.factor, lower=True)[0]
         self._alpha = lapack.dpotrs(self.factor, y, lower=True)[0]
         self._amplitude = math.exp(theta[STATIONARY])
+        # The kernel is worked on at unit amplitude, which spares a pass over it. So this is a_stat L⁻¹.
+        self._inverse = self._amplitude * lapack.dtrtri(self.factor, lower=True)[0]
         self._stationary, basis = Stationary(kernel.shape, kernel.scaled(x, theta)), kernel.basis(x, theta)
         self._coefficients, self._relative_basis = self._alpha @ basis, basis / self._amplitude
         self._rows = max(_BLOCK // max(x.shape), 96)
@@ -65,7 +65,7 @@ class Posterior:
         else:
             cross += CONSTANT / self._amplitude
         mean = self._amplitude * (cross @ self._alpha)
-        return mean, basis, blas.dtrmm(self._amplitude, self._inverse, cross, overwrite_b=True, **_FROM_THE_RIGHT)
+        return mean, basis, blas.dtrmm(1.0, self._inverse, cross, side=1, lower=True, trans_a=True, overwrite_b=True)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """Mean and standard deviation, each ``(len(x),)``."""
@@ -84,7 +84,7 @@ class Posterior:
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Mean and standard deviation of each value given the others (Dubrule's identity)."""
-        precision = squared_norms(self._inverse.T)
+        precision = squared_norms(self._inverse.T) / self._amplitude**2
         return self.y - self._alpha / precision, precision**-0.5
 
     def believing(self, x: Array) -> Posterior:

@@ -67,8 +67,8 @@ class Selector:
     def _search(self, table: Table, backend: Backend, steps: int, breadth: int, ridges: int) -> None:
         """Improve the leader by ``steps`` of ``backend``. Then screen ``breadth`` variations, and ``ridges``."""
 
-        def enter(start: Candidate, steps: int, backend: Backend = screening.likelihood) -> None:
-            self._pool = _ranked([table.improved(start, backend, steps), *self._pool])
+        def enter(start: Candidate, steps: int, fitter: Backend = screening.likelihood) -> None:
+            self._pool = _ranked([table.improved(start, fitter, steps), *self._pool])
 
         self._fitted_at = len(table)
         enter(_restarted(table, self._pool[0]), steps, backend)
