@@ -18,7 +18,7 @@ from aklearn.arrays import Array
 from aklearn.kriging.stationary import Stationary
 
 TRENDS = ("constant", "linear", "quadratic")
-LINEAR, QUADRATIC, STATIONARY, NOISE = range(4)
+STATIONARY, NOISE = 2, 3  # after a_lin and a_quad
 LENGTHS = slice(4, None)
 CONSTANT = 10.0  # vague enough to act as the unknown mean of ordinary Kriging
 JITTER = 1e-11  # relative to a_stat
