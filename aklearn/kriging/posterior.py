@@ -42,7 +42,7 @@ class Posterior:
         self._inverse = self._amplitude * lapack.dtrtri(self.factor, lower=True)[0]
         self._stationary, basis = Stationary(kernel.shape, kernel.scaled(x, theta)), kernel.basis(x, theta)
         self._coefficients, self._relative_basis = self._alpha @ basis, basis / self._amplitude
-        self._rows = max(_BLOCK // max(x.shape), 96)
+        self._rows = max(_BLOCK // max(x.shape), len(x) // 3, 96)  # a large factor must serve many rows at a time
 
     def _blocks(self, x: Array) -> Iterator[tuple[slice, Array]]:
         """Column by column in memory: NumPy is slow along rows as short as these."""
