@@ -10,6 +10,7 @@ from unittest import mock
 
 import numpy as np
 import psutil
+from scipy import special, stats
 
 import aklearn as ak
 from aklearn.cli import main
@@ -20,6 +21,22 @@ ROOT = Path(__file__).parent.parent
 NORMAL = ak.Normal(0, 1)
 ACTIVE = [name for name, method in METHODS.items() if issubclass(method, ActiveMethod)]
 WITHOUT_TORCH = ["--set", "surrogate.backend=sklearn"]  # spares a child process the import
+
+sf, expect = stats.norm.sf, stats.norm.expect
+# Where users of other tools have met faults: g, the number of standard normal variables, and Pf.
+CASES = {
+    "likely": (lambda x: x - 1, 1, sf(-1)),
+    "certain": (lambda x: x - 5000, 1, 1.0),
+    "none": (lambda x: 1 + x**2, 1, 0.0),
+    "rare": (lambda x: 6 - x, 1, sf(6)),
+    "unused": (lambda *x: 3 - x[0], 8, sf(3)),
+    "small units": (lambda x: 1e-9 * (3 - x), 1, sf(3)),
+    "large units": (lambda x: 1e9 * (3 - x), 1, sf(3)),
+    "two regions": (lambda x: 3 - abs(x), 1, 2 * sf(3)),
+    "zero gradient": (lambda x, y: 3 - x * y, 2, 0.5 - special.iti0k0(3)[1] / np.pi),
+    "saddle": (lambda x, y: 3 - y - x**2 / 4, 2, 6.671e-3),
+    "rounded": (lambda x, y: np.round(3 - x - 0.1 * y**2, 4), 2, expect(lambda y: sf(3 - 0.1 * y**2))),
+}
 
 
 def standard(g, d=1):

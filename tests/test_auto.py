@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import aklearn as ak
-from tests.support import NORMAL, Counted, holds, standard
+from tests.support import CASES, NORMAL, Counted, holds, standard
 
 sf = stats.norm.sf
 
@@ -28,19 +28,11 @@ def test_it_answers_in_a_few_dozen_calls(backend, name, most):
     assert result.interval[1] - result.interval[0] <= 2 * 0.05 * result.pf
 
 
-@pytest.mark.parametrize(
-    ("g", "d", "pf"),
-    [
-        (lambda x: x - 1, 1, sf(-1)),
-        (lambda x: x - 5000, 1, 1.0),
-        (lambda x: 6 - x, 1, sf(6)),
-        (lambda *x: 3 - x[0], 8, sf(3)),
-        (lambda x: 3 - abs(x), 1, 2 * sf(3)),
-        (lambda x, y: np.round(3 - x - 0.1 * y**2, 4), 2, stats.norm.expect(lambda y: sf(3 - 0.1 * y**2))),
-        (lambda x, y: np.minimum(4.5 - x, 4 * (3.5 + y)), 2, sf(4.5) + sf(3.5)),
-    ],
-    ids=["likely", "certain", "rare", "unused", "two regions", "rounded", "hidden"],
-)
+HIDDEN = (lambda x, y: np.minimum(4.5 - x, 4 * (3.5 + y)), 2, sf(4.5) + sf(3.5))
+FAILING = {name: case for name, case in CASES.items() if case[2] > 0} | {"hidden": HIDDEN}
+
+
+@pytest.mark.parametrize(("g", "d", "pf"), FAILING.values(), ids=FAILING)
 def test_field_cases(g, d, pf):
     result = ak.estimate(standard(g, d))
     assert result.converged and holds(result, pf)

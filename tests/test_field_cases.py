@@ -2,26 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import aklearn as ak
 from aklearn.methods import METHODS
-from tests.support import ACTIVE, holds, quick, standard
+from tests.support import ACTIVE, CASES, holds, quick, standard
 
-sf, expect = stats.norm.sf, stats.norm.expect
-CASES = {
-    "likely": (lambda x: x - 1, 1, sf(-1)),
-    "certain": (lambda x: x - 5000, 1, 1.0),
-    "none": (lambda x: 1 + x**2, 1, 0.0),
-    "rare": (lambda x: 6 - x, 1, sf(6)),
-    "unused": (lambda *x: 3 - x[0], 8, sf(3)),
-    "small units": (lambda x: 1e-9 * (3 - x), 1, sf(3)),
-    "large units": (lambda x: 1e9 * (3 - x), 1, sf(3)),
-    "two regions": (lambda x: 3 - abs(x), 1, 2 * sf(3)),
-    "zero gradient": (lambda x, y: 3 - x * y, 2, 0.5 - special.iti0k0(3)[1] / np.pi),
-    "saddle": (lambda x, y: 3 - y - x**2 / 4, 2, 6.671e-3),
-    "rounded": (lambda x, y: np.round(3 - x - 0.1 * y**2, 4), 2, expect(lambda y: sf(3 - 0.1 * y**2))),
-}
+sf = stats.norm.sf
 
 
 def run(name, case):

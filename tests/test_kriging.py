@@ -51,7 +51,7 @@ def test_the_likelihood_is_that_of_the_shared_kernel_and_has_the_right_gradient(
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_derivative_by_the_scaled_points_is_right(shape):
-    marginal = screening.Marginal(Kernel(shape), X, Y)
+    marginal = screening.MarginalLikelihood(Kernel(shape), X, Y)
     expected = optimize.approx_fprime(X.ravel(), lambda s: marginal(THETA, s.reshape(X.shape))[0], 1e-6)
     np.testing.assert_allclose(marginal(THETA, X)[2].ravel(), expected, rtol=1e-3, atol=2e-3)
 

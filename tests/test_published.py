@@ -14,7 +14,7 @@ from aklearn.active.stop import as_rule
 from aklearn.bundled import bundled
 from aklearn.estimators.curve import choose_p0
 from aklearn.evaluation.answers import Data
-from tests.support import NORMAL, Counted, holds, quick, standard, write
+from tests.support import holds, quick, standard, write
 
 sf = stats.norm.sf
 BENT = standard(lambda x, y: 3 - x + 0.3 * np.sin(2 * y), 2)
@@ -120,8 +120,7 @@ def test_rasa_raises_n_and_then_p0_and_reuses_its_calls():
 
 
 def test_carry_over_hands_the_lowest_points_to_the_next_level():
-    model = Counted(lambda x: x)
-    door = SimpleNamespace(limit=ak.Problem(model, [NORMAL])._limit)
+    door = SimpleNamespace(limit=BENT._limit)
     values = np.array([[9.0], [8], [5], [3], [4], [6], [1]])
     data = Data(values, values, [{}] * 7, np.arange(7))
     kept = {

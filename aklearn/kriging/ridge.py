@@ -17,7 +17,7 @@ from aklearn.arrays import Array, central_differences, squared_norms
 from aklearn.kriging.backend import climb
 from aklearn.kriging.kernel import STATIONARY, Kernel, amplitude_prior, central_length, theta_bounds
 from aklearn.kriging.posterior import Posterior
-from aklearn.kriging.screening import Marginal
+from aklearn.kriging.screening import MarginalLikelihood
 from aklearn.kriging.stationary import Stationary
 
 
@@ -75,7 +75,7 @@ def main_directions(posterior: Posterior, rank: int) -> Array:
 
 def fit_directions(kernel: RidgeKernel, theta: Array, x: Array, y: Array, steps: int) -> tuple[RidgeKernel, Array]:
     """Improve W and the amplitudes together."""
-    (n, d), marginal = x.shape, Marginal(kernel, x, y)
+    (n, d), marginal = x.shape, MarginalLikelihood(kernel, x, y)
     unit = 1 / (central_length(1) * math.sqrt(d))  # makes the likelihood about as curved in W as in the amplitudes
 
     def log_posterior(vector: Array) -> tuple[float, Array]:

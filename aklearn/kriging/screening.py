@@ -17,7 +17,7 @@ from aklearn.kriging.kernel import CONSTANT, JITTER, LENGTHS, NOISE, STATIONARY,
 from aklearn.kriging.stationary import Stationary
 
 
-class Marginal:
+class MarginalLikelihood:
     """Of ``y (n,)`` at ``x (n, d)``. After a call, ``weights`` holds K⁻¹ y."""
 
     def __init__(self, kernel: Kernel, x: Array, y: Array) -> None:
@@ -53,7 +53,7 @@ class Marginal:
 
 
 def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:
-    marginal = Marginal(kernel, x, y)
+    marginal = MarginalLikelihood(kernel, x, y)
 
     def evaluate(theta: Array) -> tuple[float, Array]:
         s = kernel.scaled(x, theta)
