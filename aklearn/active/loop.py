@@ -126,7 +126,8 @@ class Loop:
 
     def _spend(self, stage: Stage, ranking: Ranking, test: challenge.Test | None = None) -> None:
         """Evaluate the points of ``test``, and fill the batch with the learner's choice."""
-        door, (why, given) = self.door, test or ("learn", self._taken()[:0])
+        door = self.door
+        why, given = test or ("learn", np.empty((0, door.space.dimension)))
         room = min(self.width(), max(door.remaining, 1)) - len(given)
         points = np.vstack([given, ranking.choose(room, np.vstack([door.pending, given]))])
         expected = self.trainer.expectations(self.view.belief, points) if len(points) else []

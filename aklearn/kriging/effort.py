@@ -6,6 +6,6 @@ from enum import Enum, auto
 
 
 class Effort(Enum):
-    LIGHT = auto()  # the run cannot stop within two calls anyway, so a rougher step costs it none
+    LIGHT = auto()  # the run cannot stop within two calls anyway, so a rougher step matters least
     USUAL = auto()
     THOROUGH = auto()  # the run is about to stop

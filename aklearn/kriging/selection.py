@@ -80,7 +80,7 @@ class Selector:
             start = best_of(table.scored(variation), *known)
             # The additive kernel pays at length scales far shorter than any other kernel's.
             enter(_restarted(table, start) if variation.kernel.shape == "additive" else start, 12)
-        for start in self._ridges(table, ridges) if ridges else ():
+        for start in self._ridges(table, ridges):
             self._ridges_at = len(table)
             enter(start, 15)
 
@@ -88,7 +88,7 @@ class Selector:
         """Starts for kernels along learned directions, taken from the best ordinary kernel, in turns by rank."""
         n, d = table.u.shape
         ranks = [rank for rank in (2, 3, 1, 4) if _can_learn(rank, n, d)]
-        if self.options.kernel is not None or d < 2 or not ranks:
+        if not count or self.options.kernel is not None or d < 2 or not ranks:
             return []
         plain = next(each for each in self._pool if not isinstance(each.kernel, RidgeKernel))
         ridge = next((each for each in self._pool if isinstance(each.kernel, RidgeKernel)), None)
