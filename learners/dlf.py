@@ -10,6 +10,7 @@ from scipy.special import log_ndtr
 import aklearn as ak
 
 STOP = float(log_ndtr(2) + log_ndtr(-2))
+LOCAL = True
 
 
 def score(candidates: ak.Candidates) -> np.ndarray:

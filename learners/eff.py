@@ -9,6 +9,7 @@ from scipy.special import ndtr
 import aklearn as ak
 
 STOP = 0.001  # in the units of g
+LOCAL = True
 
 
 def ramp(t: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 import aklearn as ak
 
 STOP = 1e-5  # in the units of g
+LOCAL = True
 
 
 def score(candidates: ak.Candidates) -> np.ndarray:

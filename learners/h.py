@@ -11,6 +11,7 @@ from scipy.special import ndtr
 import aklearn as ak
 
 STOP = 0.5
+LOCAL = True
 
 
 def score(candidates: ak.Candidates) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import aklearn as ak
 
 STOP = -2.0
+LOCAL = True
 
 
 def score(candidates: ak.Candidates) -> np.ndarray:

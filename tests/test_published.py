@@ -154,3 +154,21 @@ def test_evaluated_points_on_the_limit_state_do_not_hold_up_the_stop():
 def test_a_rule_that_stops_too_early_is_kept_but_flagged():
     result = ak.estimate(ak.load("four-branch"), quick("ak-mcs", stop="beta-stability=0.5", design="wide"))
     assert any("stopped too early" in warning for warning in result.warnings) and holds(result, 2.2228e-3)
+
+
+def test_sifting_the_population_changes_neither_the_calls_nor_the_answer():
+    def run(local):
+        sizes = []
+
+        def learner(candidates):
+            sizes.append(len(candidates))
+            assert candidates.weight.sum() == pytest.approx(1)
+            return -np.abs(candidates.z)
+
+        learner.STOP, learner.LOCAL = -2.0, local
+        return ak.estimate(BENT, quick("ak-mcs", learner=learner, population=200_000, cov=0.1)), sizes
+
+    (whole, all_points), (sifted, few_points) = run(False), run(True)
+    assert [step.n_calls for step in sifted.history] == [step.n_calls for step in whole.history]
+    assert sifted.pf == pytest.approx(whole.pf, rel=1e-9)
+    assert np.median(few_points) < 0.3 * np.median(all_points)

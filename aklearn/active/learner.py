@@ -81,4 +81,13 @@ def learner_name(learner: Any) -> str:
 
 def stopping_score(learner: Learner) -> float | None:
     """The learner's own ``STOP``: the best score at or below which learning may end."""
-    return learner.attribute("STOP") if isinstance(learner, FileFunction) else getattr(learner, "STOP", None)
+    return _declared(learner, "STOP")
+
+
+def is_local(learner: Learner) -> bool:
+    """The learner's own ``LOCAL``: it never prefers a candidate whose side is certain."""
+    return bool(_declared(learner, "LOCAL"))
+
+
+def _declared(learner: Learner, name: str) -> Any:
+    return learner.attribute(name) if isinstance(learner, FileFunction) else getattr(learner, name, None)

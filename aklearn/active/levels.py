@@ -29,7 +29,8 @@ class Levels:
     def descend(self, belief: Belief, threshold: float) -> None:
         """On to the samples that ``belief`` puts at or below ``threshold``."""
         self._bounds.append((belief, threshold))
-        n, values = len(self.population), self._margin(self.population.u)
+        points, which = self.population.distinct
+        n, values = len(self.population), belief.margin(points, threshold)[which]
         if not np.any(values <= 0):
             raise Stuck("No sample lies below the level's threshold: g seems to be flat there.")
         share = np.mean(values <= 0) * (self.records[-2]["probability"] if len(self.records) > 1 else 1.0)
@@ -40,8 +41,12 @@ class Levels:
             self.population, self.sampler = Population.independent(u, np.zeros(n), n * len(self._bounds)), "rejection"
 
     def _margin(self, u: Array) -> Array:
-        # A level's surrogate knows little outside the level before, whose bound therefore stays in force.
-        return np.max([belief.margin(u, threshold) for belief, threshold in self._bounds[-2:]], axis=0)
+        """At most zero within the level. Its surrogate knows little outside the level before, which bounds it too."""
+        margin = np.zeros(len(u))
+        for belief, threshold in self._bounds[:-3:-1]:
+            inside = margin <= 0
+            margin[inside] = belief.margin(u[inside], threshold)
+        return margin
 
     def _by_rejection(self, n: int) -> Array | None:
         kept, size = [], 50_000

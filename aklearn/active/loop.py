@@ -102,6 +102,9 @@ class Loop:
             if stage.challenge and not due and not self.door.running and stage.stop(history):
                 history.pop()
                 ranking = self._assess(stage, history, Effort.THOROUGH)
+            elif self.view.provisional and stage.stop(history):
+                history.pop()
+                ranking = self._review(stage, history, Effort.THOROUGH)
             yield self.step
             done = stage.stop(history)
             test = self._test(stage, done) if stage.challenge and (done or self._ripe()) else None
@@ -124,11 +127,14 @@ class Loop:
         self.view = view
         self._spend(stage, Ranking(view, self.learner, self.rng, self.door.knows))
 
-    @single_threaded
     def _assess(self, stage: Stage, history: list[Step], effort: Effort, due: int = 0) -> Ranking:
-        data = stage.training(self.door.data())
-        self.belief = self.trainer.fit(data, self.door.on_failure, effort)
-        self.view = view = stage.look(self.belief, data, effort)
+        self.belief = self.trainer.fit(stage.training(self.door.data()), self.door.on_failure, effort)
+        return self._review(stage, history, effort, due)
+
+    @single_threaded
+    def _review(self, stage: Stage, history: list[Step], effort: Effort, due: int = 0) -> Ranking:
+        """Look at the present belief, and add the step to ``history``."""
+        self.view = view = stage.look(self.belief, stage.training(self.door.data()), effort)
         ranking = Ranking(view, self.learner, self.rng, self.door.knows)
         # A step that cannot stop, and whose calls all go to the challenge, has no use for the learner.
         only_challenges = history and due > self.width() and self._ripe()

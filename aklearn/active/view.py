@@ -17,11 +17,18 @@ from aklearn.estimators.estimate import Interval, combined, lognormal_interval
 
 
 class View:
-    """``weights`` sum over a set of points to its probability."""
+    """``weights`` sum over a set of points to its probability. A ``provisional`` view is not enough to stop on."""
 
     def __init__(
-        self, prediction: Prediction, weights: Array, threshold: float, rng: np.random.Generator, detail: Detail = PLAIN
+        self,
+        prediction: Prediction,
+        weights: Array,
+        threshold: float,
+        rng: np.random.Generator,
+        detail: Detail = PLAIN,
+        provisional: bool = False,
     ) -> None:
+        self.provisional = provisional
         self.prediction, self.belief, self.u = prediction, prediction.belief, prediction.u
         self.weights, self.threshold, self._rng, self._detail = weights, threshold, rng, detail
         self.chance = prediction.chance(threshold)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -48,6 +49,13 @@ class Population:
 
     def __len__(self) -> int:
         return len(self.u)
+
+    @cached_property
+    def distinct(self) -> tuple[Array, Array]:
+        """The different points, and which of them each sample is. A chain stands still more than half the time."""
+        rows = np.ascontiguousarray(self.u).view((np.void, self.u[0].nbytes)).ravel()
+        _, first, which = np.unique(rows, return_index=True, return_inverse=True)
+        return self.u[first], which
 
     def regrown(
         self, g: Function, values: Array, threshold: float, n: int, walker: Walker, spread: float = 1.0

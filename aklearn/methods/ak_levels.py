@@ -12,7 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aklearn.active.belief import Belief
-from aklearn.active.learner import Learner
+from aklearn.active.census import Census
+from aklearn.active.learner import Learner, is_local
 from aklearn.active.levels import Levels
 from aklearn.active.loop import Loop, Stage
 from aklearn.active.prediction import Prediction
@@ -28,7 +29,7 @@ from aklearn.evaluation.answers import Data
 from aklearn.kriging.effort import Effort
 from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
-from aklearn.methods.ak_mcs import look_at, not_blindly
+from aklearn.methods.ak_mcs import not_blindly
 from aklearn.methods.base import Run
 from aklearn.methods.sampling import FOLLOWS_SLOPE, check_levels
 
@@ -138,11 +139,12 @@ class AKSS(_ByLevels):
         return max(12, d + 3)
 
     def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
-        look, rule = partial(look_at, levels.population.u, run.rng), as_rule(self.stop)
+        (u, which), rule = levels.population.distinct, as_rule(self.stop)
+        look = Census(u, run.rng, is_local(loop.learner), np.bincount(which) / len(which)).look
         # Rules that measure Pf have nothing to measure on a level that hardly reaches failure.
         stop = rule if self.stop == "threshold" else lambda history: history[-1].pf_plus < p0 / 2 or rule(history)
         yield from loop.learn(Stage(f"level-{len(levels.records)}", look, not_blindly(stop, 3), run.tol))
-        values = loop.view.prediction.values()
+        values = loop.belief.value(u)[which]
         threshold = max(next_threshold(values, p0) or 0.0, 0.0)
         return threshold, values <= threshold
 
@@ -202,5 +204,5 @@ class RASA(_ByLevels):
         stage = Stage(name, look, as_rule(self.stop), run.tol, training=training)
         yield from loop.learn(stage)  # Algorithm 4
         if loop.view.threshold <= 0:  # Algorithm 5
-            yield from loop.learn(replace(stage, name=f"{name}-last", look=partial(look_at, u, run.rng)))
+            yield from loop.learn(replace(stage, name=f"{name}-last", look=Census(u, run.rng, sift=False).look))
         return loop.view.threshold, loop.view.chance

@@ -6,32 +6,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from aklearn.active.belief import Belief
-from aklearn.active.learner import Learner
+from aklearn.active.census import Census
+from aklearn.active.learner import Learner, is_local
 from aklearn.active.loop import Loop, Stage
-from aklearn.active.prediction import Prediction
 from aklearn.active.stop import Step, as_rule
-from aklearn.active.view import View
-from aklearn.base.arrays import Array
 from aklearn.base.errors import check_choice, check_count, check_number
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
-from aklearn.evaluation.answers import Data
-from aklearn.kriging.effort import Effort
 from aklearn.kriging.options import Kriging
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import Run
 
 _MAX_NUMBERS = 1.2e8  # of the population, at four bytes each
-
-
-def look_at(u: Array, rng: np.random.Generator, belief: Belief, data: Data, effort: Effort) -> View:
-    """Failure among equally likely points."""
-    return View(Prediction(belief, u), np.broadcast_to(1 / len(u), len(u)), 0.0, rng)
 
 
 def not_blindly(rule: Callable[[Sequence[Step]], bool], steps: int) -> Callable[[Sequence[Step]], bool]:
@@ -74,7 +63,7 @@ class AKMCS(ActiveMethod):
         while True:
             # The same stream each time, so that a larger population holds the smaller.
             u = np.random.default_rng([run.seed, 2]).standard_normal((size, d), dtype=np.float32)
-            for step in loop.learn(Stage("pf", partial(look_at, u, run.rng), rule, run.tol)):
+            for step in loop.learn(Stage("pf", Census(u, run.rng, is_local(loop.learner)).look, rule, run.tol)):
                 yield Estimate(step.pf, loop.view.interval())
             pf = step.pf_mean if self.indicator == "deterministic" else loop.view.mean_pf
             cov = math.sqrt(max(1 - pf, 0) / (pf * size)) if pf * size >= 0.5 else math.inf
