@@ -5,6 +5,7 @@ A learner refines the failure regions that the surrogate knows of. Only these ca
 
 from __future__ import annotations
 
+import itertools
 from typing import TypeAlias
 
 import numpy as np
@@ -23,8 +24,12 @@ from aklearn.estimators.search import descend
 from aklearn.evaluation.answers import Data
 from aklearn.evaluation.door import Door
 from aklearn.kriging.effort import Effort
+from aklearn.storage.calls import Note
 
 _NEARER = 30.0
+_SURPRISE, _SHOCK = 2.5, 6.0  # σ too low: for more challenges, and for ones that follow this one up
+_ASIDE = (0.75, 0.5)  # of the way towards a shock, for the two challenges that it earns
+_SHORT = 0.8  # of the way to the known region, where g is safe by less than a drop that matters
 _SUSPICION = 4.0  # on σ, when asking where else failure might be
 
 Test: TypeAlias = tuple[str, Array]
@@ -56,7 +61,9 @@ def next_test(
     due, made = challenges_due(data, trainer.size, view.pf), count_of(data, "challenge")
     count = min(due - sum(bool(note and note["why"] == "challenge") for _, note in door.asked), width)
     if count > 0 or (due and done):
-        points = new(challenge_points(view, axes, taken, max(count, 0), made, rng))
+        follow = new(following_point(view, data, rng)) if count > 0 else taken[:0]
+        others = challenge_points(view, axes, taken, max(count, 0) - len(follow), made, rng)
+        points = np.vstack([follow, new(others)])
         if len(points) or count <= 0 or not door.space.discrete:  # whose few cases may all be known
             return "challenge", points
     seen = np.any(margins <= view.threshold) or not data.ok.all()
@@ -73,15 +80,40 @@ def count_of(data: Data, why: str) -> int:
 
 def challenges_due(data: Data, d: int, pf: float) -> int:
     """How many are still owed. A limit state that took long to learn owes more, and so does each bad surprise."""
-    base, surprises = 2 * d if d < 3 else min(4 + d // 2, 10), 0
-    for note, values in zip(data.notes, data.values.tolist(), strict=True):
-        if note.get("why") == "challenge":
-            bands = zip(values, note["expected"], strict=False)
-            surprises += any(g < 0.8 * band[1] and standardised_error(g, band) < -2.5 for g, band in bands)
+    base = 2 * d if d < 3 else min(4 + d // 2, 10)
+    surprises = sum(
+        note.get("why") == "challenge" and _is_surprise(note, values, _SURPRISE)
+        for note, values in zip(data.notes, data.values, strict=True)
+    )
     owed = base + min(2 * surprises, 3 * base) + count_of(data, "learn") // 8
     # One that was made for a far likelier failure did not look far enough out.
     made = sum(note.get("why") == "challenge" and note.get("at_pf", 0) <= _NEARER * pf for note in data.notes)
     return max(owed - made, 0)
+
+
+def _is_surprise(note: Note, values: Array, sigmas: float) -> bool:
+    """Whether a call came out lower than expected, by a fifth and by so many σ."""
+    bands = zip(values.tolist(), note["expected"], strict=False)
+    return any(g < 0.8 * band[1] and standardised_error(g, band) < -sigmas for g, band in bands)
+
+
+def following_point(view: View, data: Data, rng: np.random.Generator) -> Array:
+    """Beside the known failure region, towards a recent challenge that came out far too low. One point, or none.
+
+    The fit can explain that call away as a distant bend. If g drops for good in that direction, this one fails.
+    """
+    made = [i for i, note in enumerate(data.notes) if note.get("why") == "challenge" and "step" in note]
+    batches = [list(rows) for _, rows in itertools.groupby(made, lambda i: data.notes[i]["step"]["n_calls"])]
+    for share, rows in zip(_ASIDE, reversed(batches), strict=False):
+        shocks = [i for i in rows if _is_surprise(data.notes[i], data.values[i], _SHOCK)]
+        if shocks and view.mean_pf > 0:
+            shock = data.u[shocks[-1], len(view.belief.fixed) :]
+            known = view.free[resample(view.weights * view.chance, 400, rng)]
+            facing = unit_vectors(known) @ known[np.argmax(known @ shock)]
+            centre = known[facing >= np.median(facing)].mean(axis=0)
+            aside = shock - (shock @ unit_vectors(centre)) * unit_vectors(centre)
+            return view.belief.lifted((_SHORT * centre + share * aside)[None])
+    return data.u[:0]
 
 
 def challenge_points(view: View, read: Array, taken: Array, count: int, made: int, rng: np.random.Generator) -> Array:

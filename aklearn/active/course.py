@@ -11,6 +11,7 @@ from aklearn.active.belief import Belief
 from aklearn.active.composite import Composite, Predictor
 from aklearn.active.stop import Step
 from aklearn.kriging.ridge import RidgeKernel
+from aklearn.kriging.two_sided import TwoSided
 
 _ENOUGH = 12  # steps, to see a trend in
 _SLOWEST, _FASTEST = 0.5, 4.0  # powers of the calls with which an interval shrinks: averaging noise, and a smooth g
@@ -25,6 +26,10 @@ ROUGH = (
     "g is slow to learn, as the least or largest of many parts is. If it is one, return the parts as a vector: "
     "that often takes a fraction of the calls. Noise can look the same: then refine the mesh."
 )
+JUMPS = (
+    "g jumps, and finding out where takes many calls. If a load or a contact sets in there, return what decides that "
+    "as an output too, and write the two cases as a system."
+)
 STALLED = "Learning has stalled: at this rate the budget will not reach tol. Loosen tol, or raise the budget."
 
 
@@ -33,8 +38,8 @@ def recent(steps: Sequence[Step]) -> Sequence[Step]:
     return steps[-max(len(steps) // 3, 1) :]
 
 
-def calls_needed(steps: Sequence[Step]) -> int | None:
-    """How many more until the interval is narrow enough, if it goes on shrinking as it has. Within a factor of two."""
+def calls_needed(steps: Sequence[Step], owed: int = 0) -> int | None:
+    """Those ``owed``, and how many more if the interval goes on shrinking as it has. Within a factor of two."""
     if len(steps) < _ENOUGH:
         return None
     parts = [steps[len(steps) * k // 4 : len(steps) * (k + 1) // 4] for k in (1, 3)]
@@ -45,6 +50,7 @@ def calls_needed(steps: Sequence[Step]) -> int | None:
         return None
     power = np.clip(math.log(widths[0] / widths[1]) / math.log(calls[1] / calls[0]), _SLOWEST, _FASTEST)
     more = max(calls[1] * (widths[1] / steps[-1].tol) ** (1 / power) - steps[-1].n_calls, 0.05 * steps[-1].n_calls, 2)
+    more += owed
     return int(float(f"{more:.1g}" if more < 100 else f"{more:.2g}"))
 
 
@@ -58,6 +64,8 @@ def advice(belief: Belief, steps: Sequence[Step], budget: int) -> list[str]:
     leaders = [ensemble[0][1] for ensemble in belief.components if not ensemble[0][1].classifies]
     if any(map(_is_noisy, leaders)):
         found.append(NOISY)
+    elif any(isinstance(each, TwoSided) for each in leaders):
+        found.append(JUMPS)
     elif any(not isinstance(each, Composite) or len(each.owners) == 1 for each in leaders):
         found.append(ROUGH)
     return [*found, *[STALLED] * (len(steps) >= _ENOUGH and (needed is None or made + needed > budget))]

@@ -17,6 +17,7 @@ from aklearn.kriging.options import Kriging
 from aklearn.kriging.own import OwnFits
 from aklearn.kriging.selection import Selector
 from aklearn.kriging.shared import SharedTable
+from aklearn.kriging.two_sided import TwoSided
 from aklearn.models.margin import Margin, Wiring
 
 _FEW = 3  # outputs, each of which is worth the whole choice of surrogates
@@ -68,12 +69,15 @@ class OutputLearner:
             )
             for j, (column, offset) in enumerate(zip(y.T, self._offsets, strict=True))
         ]
+        if any(isinstance(each[0][1], TwoSided) for each in ensembles):
+            return []  # what the place of a jump does to failure is known only of g
+        ensembles = [[member for member in each if not isinstance(member[1], TwoSided)] for each in ensembles]
         members = []
         for m in range(max(map(len, ensembles), default=1)):
             weight = np.mean([each[m][0] if m < len(each) else 0.0 for each in ensembles]) if ensembles else 1.0
             blocks = [Block(np.array([j]), each[m if m < len(each) else 0][1]) for j, each in enumerate(ensembles)]
             members.append((float(weight), replace(bare, blocks=blocks)))
-        return members
+        return [(weight / sum(w for w, _ in members), member) for weight, member in members]
 
     def _together(self, bare: Composite, reads: Reads, y: Array, near: Array, effort: Effort) -> Composite:
         u, margin, rng = bare.u, bare.margin, np.random.default_rng(len(y))

@@ -25,6 +25,7 @@ _UNFINISHED = 2.0  # on σ, when learning was cut off
 _LONG_RECORD = 40  # steps, at which half of that is still assumed
 _SMOOTHED = 0.85  # on the lower end, since even the mean can fail too often where a kink is smoothed over
 _UNCHALLENGED = 0.85  # on β at the upper end, when nobody has looked for other failure regions
+_UNEXPLAINED = 0.5  # of the calls' variance
 _UNSEEN = 0.55  # likewise, when no call has reached failure
 
 
@@ -44,6 +45,12 @@ def from_view(view: View, checked_to: float = 0.0) -> Estimate:
         "surrogate_interval": view.surrogate_interval,
     }
     return Estimate(view.pf, (low, max(high, NEGLIGIBLE)), details=details)
+
+
+def is_blind(belief: Belief) -> bool:
+    """Whether a surrogate predicts the calls little better than their mean does, and so knows nothing of g's shape."""
+    checks = (e[0][1].leave_one_out() for e in belief.components if not e[0][1].classifies)
+    return any(np.mean((observed - mean) ** 2) > _UNEXPLAINED * np.var(observed) for observed, mean, _ in checks)
 
 
 def unfinished(
@@ -70,8 +77,7 @@ def unfinished(
     # Draws count doubt as failure, and among many variables doubt is everywhere. The mean alone counts none.
     without_doubt = _SMOOTHED * float(np.median(plain)) ** 0.75 * estimate.pf**0.25
     low, high = min(low, float(np.quantile(lows, 0.15)), without_doubt), max(high, float(np.quantile(highs, 0.85)))
-    if (needed := calls_needed(steps)) is not None:
-        needed += due
+    if (needed := calls_needed(steps, due)) is not None:
         estimate = estimate.with_details(calls_needed=needed).ended(None, f"About {needed:,} more calls should do.")
     if data.ok.all() and np.all(belief.system.margin(data.values.T) > 0):
         low, high = 0.0, max(high, float(ndtr(-_UNSEEN * beta_of(high))))

@@ -11,11 +11,13 @@ from scipy.linalg import blas
 
 from aklearn.base.arrays import Array, squared_norms
 from aklearn.kriging.backend import Backend, maximise
+from aklearn.kriging.cliff import CliffKernel
 from aklearn.kriging.features import Features
 from aklearn.kriging.kernel import NOISE, STATIONARY, Kernel, theta_bounds
 from aklearn.kriging.posterior import Posterior, cholesky
 from aklearn.kriging.ridge import RidgeKernel, fit_directions
 from aklearn.kriging.surrogate import Surrogate
+from aklearn.kriging.two_sided import TwoSided
 from aklearn.kriging.warp import Warp
 
 WARP_PENALTY = 1.5  # for the warp's fitted constant
@@ -68,6 +70,8 @@ class Table:
         x, y = self.x(candidate.inputs)[rows], standardised(candidate.warp.forward(self.g))[0][rows]
         if isinstance(kernel, RidgeKernel):
             kernel, theta = fit_directions(kernel, candidate.theta, x, y, 5 * steps)
+            if isinstance(kernel, CliffKernel) and kernel.edge is None:
+                kernel, theta = fit_directions(kernel.settled(x, y, theta), theta, x, y, 2 * steps)
             return self.scored(replace(candidate, kernel=kernel, theta=theta))
         theta = maximise(backend, kernel, x, y, candidate.theta, steps)
         return best_of(candidate, self.scored(replace(candidate, theta=theta)))
@@ -78,6 +82,8 @@ class Table:
         Neither changes the correlation matrix, so one factorisation serves the whole grid of warps.
         """
         x, g, n, kernel, theta = self.x(candidate.inputs), self.g, len(self), candidate.kernel, candidate.theta.copy()
+        if isinstance(kernel, CliffKernel) and not (kernel.edge and np.array_equal(kernel.edge.points, x)):
+            kernel = kernel.settled(x, standardised(candidate.warp.forward(g))[0], theta)
         family = candidate.warp.family
         constants = np.array([candidate.warp.c]) if keep_warp else candidate.warp.rivals(g, -self.offsets)
         grid = Warp(family, constants[:, None])
@@ -100,7 +106,9 @@ class Table:
     def surrogate(self, candidate: Candidate) -> Surrogate:
         y, centre, scale = standardised(candidate.warp.forward(self.g))
         posterior = Posterior(candidate.kernel, candidate.theta, self.x(candidate.inputs), y)
-        return Surrogate(posterior, self.features, candidate.inputs, candidate.warp, float(centre), float(scale))
+        parts = posterior, self.features, candidate.inputs, candidate.warp, float(centre), float(scale)
+        edge = candidate.kernel.edge if isinstance(candidate.kernel, CliffKernel) else None
+        return TwoSided(*parts, edge=edge) if edge else Surrogate(*parts)
 
 
 def misfits(factor: Array, outputs: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 
@@ -93,6 +94,12 @@ class Posterior:
         """Mean and standard deviation of each value given the others (Dubrule's identity)."""
         precision = squared_norms(self._inverse.T) / self._amplitude**2
         return self.y - (self._alpha.T / precision).T, precision**-0.5
+
+    def through(self, kernel: Kernel) -> Posterior:
+        """The same fit, which new points enter as ``kernel`` maps them."""
+        other = copy.copy(self)
+        other.kernel = kernel
+        return other
 
     def believing(self, x: Array) -> Posterior:
         """As if ``x`` had been evaluated and had given the mean: the same mean, and less variance."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -51,20 +52,36 @@ class RidgeKernel(Kernel):
             return trend
         # A direction may turn any way, so each entry of a column of W is as uncertain as a typical entry is large.
         sizes = np.sqrt(squared_norms(self.directions.T) * (math.exp(theta[STATIONARY]) / x.shape[1]))
-        turns = sizes[:, None] * self.turning(self.scaled(x, theta))
+        turns = sizes[:, None] * self.turning(self.scaled(x, theta))[: self.rank]
         return np.concatenate([trend.T, *(x.T * turn for turn in turns)]).T
 
     def log_prior(self, theta: Array) -> float:
-        return amplitude_prior(theta)[0] + _direction_prior(self.directions)[0] - 0.5 * self.directions.size
+        return amplitude_prior(theta)[0] + self.own_prior()[0] - 0.5 * self.directions.size
+
+    @property
+    def parameters(self) -> Array:
+        """In units that make the likelihood about as curved in them as in the amplitudes."""
+        return self.directions.ravel() / self._unit
+
+    def with_parameters(self, vector: Array) -> Self:
+        return replace(self, directions=self._unit * vector.reshape(self.directions.shape))
+
+    def own_prior(self) -> tuple[float, Array]:
+        """The log density of the ``parameters``, and its gradient."""
+        squares = squared_norms(self.directions.T) + 1e-300
+        gap = 0.5 * np.log(squares) + math.log(central_length(1))
+        return -0.5 * float(gap @ gap), -self._unit * (self.directions * gap / squares).ravel()
+
+    def by_parameters(self, x: Array, by_scaled: Array) -> Array:
+        """The chain rule, from a derivative by the scaled points."""
+        return self._unit * (x.T @ by_scaled).ravel()
+
+    @property
+    def _unit(self) -> float:
+        return 1 / (central_length(1) * math.sqrt(len(self.directions)))
 
     def describe(self) -> str:
         return f"{self.shape} kernel along {self.rank} learned direction{'s' * (self.rank > 1)}"
-
-
-def _direction_prior(directions: Array) -> tuple[float, Array]:
-    squares = squared_norms(directions.T) + 1e-300
-    gap = 0.5 * np.log(squares) + math.log(central_length(1))
-    return -0.5 * float(gap @ gap), -directions * gap / squares
 
 
 def main_directions(posterior: Posterior, rank: int) -> Array:
@@ -74,21 +91,20 @@ def main_directions(posterior: Posterior, rank: int) -> Array:
 
 
 def fit_directions(kernel: RidgeKernel, theta: Array, x: Array, y: Array, steps: int) -> tuple[RidgeKernel, Array]:
-    """Improve W and the amplitudes together."""
-    (n, d), marginal = x.shape, MarginalLikelihood(kernel, x, y)
-    unit = 1 / (central_length(1) * math.sqrt(d))  # makes the likelihood about as curved in W as in the amplitudes
+    """Improve the kernel's parameters and the amplitudes together."""
+    marginal = MarginalLikelihood(kernel, x, y)
 
     def log_posterior(vector: Array) -> tuple[float, Array]:
-        amplitudes, directions = vector[:4], unit * vector[4:].reshape(d, -1)
-        value, gradient, by_points = marginal(amplitudes, x @ directions)
-        (prior, prior_slope), (own_prior, own_slope) = amplitude_prior(amplitudes), _direction_prior(directions)
-        by_directions = unit * (x.T @ by_points + own_slope)
-        return value + prior + own_prior, np.concatenate([gradient + prior_slope, by_directions.ravel()])
+        amplitudes, trial = vector[:4], kernel.with_parameters(vector[4:])
+        value, gradient, by_scaled = marginal(amplitudes, trial.scaled(x, theta))
+        (prior, prior_slope), (own_prior, own_slope) = amplitude_prior(amplitudes), trial.own_prior()
+        slopes = gradient + prior_slope, trial.by_parameters(x, by_scaled) + own_slope
+        return value + prior + own_prior, np.concatenate(slopes)
 
-    (lower, upper), reach = theta_bounds(0), np.full(kernel.directions.size, 300.0)
-    start, bounds = np.append(theta[:4], kernel.directions / unit), (np.append(lower, -reach), np.append(upper, reach))
-    vector = climb(log_posterior, start, bounds, n, maxfun=steps, maxls=8, maxcor=20, ftol=1e-4)
-    directions = unit * vector[4:].reshape(d, -1)
-    marginal(vector[:4], x @ directions)
-    turning = Turning(kernel.shape, x @ directions, marginal.weights * math.exp(vector[STATIONARY] / 2))
-    return replace(kernel, directions=directions, turning=turning), np.append(vector[:4], theta[4:])
+    (lower, upper), reach = theta_bounds(0), np.full(len(kernel.parameters), 300.0)
+    start, bounds = np.append(theta[:4], kernel.parameters), (np.append(lower, -reach), np.append(upper, reach))
+    vector = climb(log_posterior, start, bounds, len(x), maxfun=steps, maxls=8, maxcor=20, ftol=1e-4)
+    kernel = kernel.with_parameters(vector[4:])
+    marginal(vector[:4], scaled := kernel.scaled(x, theta))
+    turning = Turning(kernel.shape, scaled, marginal.weights * math.exp(vector[STATIONARY] / 2))
+    return replace(kernel, turning=turning), np.append(vector[:4], theta[4:])

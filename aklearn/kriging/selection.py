@@ -14,6 +14,7 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.kriging import screening
 from aklearn.kriging.backend import Backend, choose_backend, load_backend
+from aklearn.kriging.cliff import CliffKernel, likely_cliff
 from aklearn.kriging.effort import Effort
 from aklearn.kriging.evidence import Candidate, Table, best_of, spread
 from aklearn.kriging.features import Features
@@ -26,6 +27,7 @@ from aklearn.kriging.warp import FAMILIES, Warp
 
 _POOL, _MEMBERS = 6, 3
 _TEMPERATURE = 2.0  # evidence at fitted hyperparameters overstates how sure the choice is
+_HEAVY_TAILS = 1.8  # the misses' root mean square over their median, which is 1.48 for normal ones
 _RANKED_POINTS = 1200  # beyond these, a spread of the points ranks the candidates
 
 
@@ -36,7 +38,7 @@ class Selector:
         self.options, self.features = options, features
         self.backend = load_backend(choose_backend(options.backend))
         self._pool: list[Candidate] = []
-        self._fitted_at = self._ridges_at = self._turn = self._ridge_turn = 0
+        self._fitted_at = self._ridges_at = self._cliffs_at = self._turn = self._ridge_turn = 0
 
     def fit(
         self, u: Array, g: Array, effort: Effort = Effort.USUAL, offset: float = 0.0
@@ -89,6 +91,26 @@ class Selector:
         for start in self._ridges(table, ridges):
             self._ridges_at = len(table)
             enter(start, 15)
+        if ridges > 1 or (ridges and len(table) >= 1.15 * self._cliffs_at):
+            for start in self._cliffs(table):
+                self._cliffs_at = len(table)
+                enter(start, 20)
+
+    def _cliffs(self, table: Table) -> list[Candidate]:
+        """Starts for a kernel with a jump, where the leader misses a few calls by far more than the rest."""
+        leader, d = self._pool[0], self.features.dimension
+        free = self.options.kernel is None and table.g.ndim == 1 and _can_learn(2, len(table), max(d, 5))
+        if not free or isinstance(leader.kernel, CliffKernel):
+            return []
+        posterior = table.surrogate(leader).posterior
+        mean, std = posterior.leave_one_out()
+        misses = np.abs(posterior.y - mean) / std
+        if np.sqrt(np.mean(misses**2)) < _HEAVY_TAILS * np.median(misses):
+            return []
+        theta = initial_theta(d)
+        theta[:4] = 0, -6, -1, -5  # a slope, a step, and noise for the calls that begin on the wrong side
+        fresh = Candidate(likely_cliff(posterior), leader.inputs, Warp(self.options.output or "none"), theta)
+        return [fresh, *[each for each in self._pool if isinstance(each.kernel, CliffKernel)][:1]]
 
     def _ridges(self, table: Table, count: int) -> list[Candidate]:
         """Starts for kernels along learned directions, taken from the best ordinary kernel, in turns by rank."""
@@ -97,7 +119,7 @@ class Selector:
         if not count or self.options.kernel is not None or d < 2 or not ranks or table.g.ndim > 1:
             return []
         plain = next(each for each in self._pool if not isinstance(each.kernel, RidgeKernel))
-        ridge = next((each for each in self._pool if isinstance(each.kernel, RidgeKernel)), None)
+        ridge = next((each for each in self._pool if type(each.kernel) is RidgeKernel), None)
         directions, starts = main_directions(table.surrogate(plain).posterior, max(ranks)), []
         for _ in range(min(count, len(ranks))):
             self._ridge_turn += 1
@@ -166,5 +188,5 @@ def _ranked(candidates: list[Candidate]) -> list[Candidate]:
     for candidate in sorted(candidates, key=lambda each: -each.evidence):
         best.setdefault(candidate.kind, candidate)
     # The best of each family stays, however far behind: more data can turn the tables.
-    families = {isinstance(each.kernel, RidgeKernel): each for each in reversed(best.values())}
+    families = {type(each.kernel): each for each in reversed(best.values())}
     return [each for i, each in enumerate(best.values()) if i < _POOL or any(each is f for f in families.values())]

@@ -14,7 +14,7 @@ from aklearn.active.loop import Loop, Stage
 from aklearn.active.stop import NEGLIGIBLE, as_rule
 from aklearn.active.survey import Survey
 from aklearn.estimators.asus import with_extrapolation
-from aklearn.estimators.estimate import Estimate, Status, half_width
+from aklearn.estimators.estimate import Estimate, Status, binomial_interval, half_width
 from aklearn.estimators.subset import subset
 from aklearn.methods.active import FINAL_COV, ActiveMethod
 from aklearn.methods.base import Run
@@ -69,7 +69,10 @@ class Auto(ActiveMethod):
         estimate = verdict.with_failed_region(
             estimate, view.belief, loop.trainer, data, run.policy, run.rng, FINAL_COV * run.tol
         )
-        if negligible:
+        if negligible and verdict.is_blind(view.belief):
+            flat = "g only scatters about one value, as on a plateau, so the bound rests on the number of calls alone."
+            yield Estimate(0.0, binomial_interval(0, len(data))).ended(Status.NO_FAILURE_FOUND, flat)
+        elif negligible:
             estimate = replace(estimate, pf=0.0, interval=(0.0, NEGLIGIBLE))
             yield estimate.ended(Status.NO_FAILURE_FOUND, "The bound rests on the surrogate and on the points sampled.")
         elif estimate.half_width <= run.tol or self.stop != "interval":
