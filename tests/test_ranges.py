@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import aklearn as ak
+from aklearn.analyses.estimate import analyse
 from aklearn.analyses.goals import constraints_of
 from tests.support import NORMAL, cli, journal, quick, said, write
 
@@ -205,3 +206,7 @@ def test_on_the_command_line(here):
     for arguments, word in [("idle=0:1", "Nothing reads the parameter idle"), ("size=3", "size=150:350")]:
         assert (ran := cli("sweep", path, "--over", arguments)).code == 2 and word in ran.err
     assert (ran := cli("run", path, "--param", "sise=1")).code == 2 and "size" in ran.err
+
+
+def test_every_question_has_the_defaults_of_estimate():
+    assert analyse.__kwdefaults__ == ak.estimate.__kwdefaults__

@@ -27,8 +27,8 @@ ROUGH = (
     "that often takes a fraction of the calls. Noise can look the same: then refine the mesh."
 )
 JUMPS = (
-    "g jumps, and finding out where takes many calls. If a load or a contact sets in there, return what decides that "
-    "as an output too, and write the two cases as a system."
+    "g jumps, and finding out where takes many calls. If you can, return both cases as outputs, with what decides "
+    "between them, and choose in the limit state."
 )
 STALLED = "Learning has stalled: at this rate the budget will not reach tol. Loosen tol, or raise the budget."
 

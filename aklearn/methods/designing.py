@@ -144,26 +144,20 @@ class Designing(Auto):
                 break
         estimate = self._answer(run, search, best.design, rows)
         if self.goal is None:
-            ends = [
-                search.optimum.corrected(beliefs, levels, each).design
-                for each in np.transpose([r.bounds for r in rows])
-            ]
-            # The surrogate's slope is in doubt too, which matters where β hardly changes with the parameter.
-            ends += [search.optimum.polished(beliefs, levels, best.design, sigmas).design for sigmas in (-2, 2)]
-            values = [_values(run, each)[0] for each in (best.design, *ends)]
-            estimate = estimate.with_details(range=[min(values), max(values)])
+            estimate = estimate.with_details(range=_range(run, search, beliefs, best.design, rows))
+        yield estimate.ended(*self._ending(run, best, worst, bool(wide)))
+
+    def _ending(self, run: Run, best: Solution, worst: float, wide: bool) -> tuple[Status, *tuple[str, ...]]:
+        """The status and warnings, where ``worst`` is the largest Pf over its target."""
         if worst > 1 + run.tol:
             warning = "The target was not met." if best.is_safe else "No design within the ranges is safe enough."
-            yield estimate.ended(Status.NOT_CONVERGED, f"{warning} This is the safest one found.")
-        elif self.goal is None and worst < 1 - run.tol:
-            yield estimate.ended(Status.NOT_CONVERGED, "β is above the target even at this end of the range. Widen it.")
-        elif wide:
-            yield estimate.ended(Status.NOT_CONVERGED, "Sampling the surrogate leaves Pf wider than tol. Loosen it.")
-        else:
-            failed = not run.door.data().ok.all() and run.policy == "unknown"
-            yield estimate.ended(
-                Status.CONVERGED, *["The design takes failed calls as failures, so a cheaper one may do."] * failed
-            )
+            return Status.NOT_CONVERGED, f"{warning} This is the safest one found."
+        if self.goal is None and worst < 1 - run.tol:
+            return Status.NOT_CONVERGED, "β is above the target even at this end of the range. Widen it."
+        if wide:
+            return Status.NOT_CONVERGED, "Sampling the surrogate leaves Pf wider than tol. Loosen it."
+        failed = not run.door.data().ok.all() and run.policy == "unknown"
+        return Status.CONVERGED, *["The design takes failed calls as failures, so a cheaper one may do."] * failed
 
     def _met(
         self, run: Run, search: _Search, beliefs: list[Belief]
@@ -222,6 +216,16 @@ class Designing(Auto):
         }
         worst = max(pairs, key=lambda each: each[1].pf / each[0].pf)[1]
         return Estimate(worst.pf, worst.interval, details={"design": found})
+
+
+def _range(run: Run, search: _Search, beliefs: list[Belief], design: Array, rows: Sequence[Estimate]) -> list[float]:
+    """The interval of a lone parameter."""
+    optimum, levels = search.optimum, search.levels
+    ends = [optimum.corrected(beliefs, levels, each).design for each in np.transpose([row.bounds for row in rows])]
+    # The surrogate's slope is in doubt too, which matters where β hardly changes with the parameter.
+    ends += [optimum.polished(beliefs, levels, design, sigmas).design for sigmas in (-2, 2)]
+    values = [_values(run, each)[0] for each in (design, *ends)]
+    return [min(values), max(values)]
 
 
 def _values(run: Run, design: Array) -> list[float]:
