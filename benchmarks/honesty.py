@@ -9,7 +9,7 @@ from benchmarks.generator import generate
 
 
 def main() -> None:
-    options = parser(__doc__, seeds=320)
+    options = parser(__doc__, seeds=304)
     options.add_argument("--first", type=int, default=1000)
     options.add_argument("--budgets", type=int, nargs="+", default=[300, 150, 50])
     arguments = options.parse_args()
