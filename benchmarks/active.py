@@ -45,8 +45,8 @@ def main() -> None:
     errors = np.abs(ratios(study.runs) - 1)
     print(f"ak-mcs is within 5 % in {np.sum(errors <= 0.05)} of {len(errors)} runs")
     print(f"ak-mcs with a population of 1e7: {isolated(large_population)[1]:.0f} MB")
-    for method, name in (("ak-ss", "roof-truss-5"), ("ak-mcs", "roof-truss-5"), ("ak-mcs", "oscillator-rare")):
-        print(ak.study(name, method, **settings))
+    for published, name in (("ak-ss", "roof-truss-5"), ("ak-mcs", "roof-truss-5"), ("ak-mcs", "oscillator-rare")):
+        print(ak.study(name, published, **settings))
 
 
 if __name__ == "__main__":
