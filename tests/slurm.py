@@ -38,7 +38,11 @@ def one_node(folder):
         "CredType": "cred/none",
         "ProctrackType": "proctrack/linuxproc",  # needs no cgroups, and finds solvers in sessions of their own
         "SelectType": "select/cons_tres",
-        "SelectTypeParameters": "CR_CPU",
+        "SelectTypeParameters": "CR_CPU_Memory",
+        "DefMemPerCPU": 2000,
+        "JobAcctGatherType": "jobacct_gather/linux",  # enforces --mem by polling
+        "JobAcctGatherFrequency": 1,
+        "JobAcctGatherParams": "OverMemoryKill",
         "SchedulerParameters": "batch_sched_delay=0,sched_min_interval=0",
         "SlurmdParameters": "config_overrides",  # the node claims more cores than it has
         "ReturnToService": 2,
@@ -46,10 +50,13 @@ def one_node(folder):
         "SlurmdSpoolDir": folder / "spool",
         "SlurmctldPidFile": folder / "controller.pid",
         "SlurmdPidFile": folder / "node.pid",
-        "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=8",
-        "PartitionName": "all Nodes=ALL Default=YES",
+        "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000",
+        "PreemptType": "preempt/partition_prio",
+        "PreemptMode": "REQUEUE",
     }
-    (folder / "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+    partitions = ["all Default=YES", "graceful GraceTime=120", "urgent PriorityTier=2"]
+    text = [f"{key}={value}\n" for key, value in settings.items()]
+    (folder / "slurm.conf").write_text("".join(text + [f"PartitionName={each} Nodes=ALL\n" for each in partitions]))
     with pytest.MonkeyPatch.context() as patch, (folder / "log").open("w") as log:
         patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
         processes = [subprocess.Popen([daemon, "-D"], stdout=log, stderr=log) for daemon in daemons]
@@ -60,5 +67,5 @@ def one_node(folder):
             wait_for(lambda: not ask("squeue", "-h"))
         finally:
             for process in processes:
-                process.terminate()
+                process.kill()  # slurmd would wait for ever for a job that a failed test left behind
                 process.wait()

@@ -128,13 +128,13 @@ def write(path, text):
     return Path(path)
 
 
-def solver_problem(folder, body, model="", variables=("x", "y")):
+def solver_problem(folder, body, model="", variables=("x", "y"), via=()):
     """A command model whose script runs ``body`` with the variables set, and prints g. It logs to ``log``."""
     values = ", ".join("{{" + name + "}}" for name in variables)
     head = f"import os, sys, time\nlog = {str(folder / 'log')!r}\n{', '.join(variables)} = {values}\n"
     write(folder / "solver.py", head + body)
     declared = "".join(f'{name} = {{ dist = "normal", mean = 0, std = 1 }}\n' for name in variables)
-    command = json.dumps([sys.executable, "-S", "solver.py"])
+    command = json.dumps([*via, sys.executable, "-S", "solver.py"])
     return write(
         folder / "p.toml", f'[variables]\n{declared}[model]\ncommand = {command}\ntemplates = ["solver.py"]\n{model}'
     )

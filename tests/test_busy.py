@@ -148,19 +148,78 @@ def test_ctrl_c_cancels_the_jobs(here, slurm):
     wait_for(lambda: not ask("squeue", "-h") and not any(alive(int(call[2])) for call in calls))
 
 
-@pytest.mark.parametrize("how", ["cancelled", "node failure"])
+def preempt():
+    ask("sbatch", "--partition=urgent", "--exclusive", "--output=/dev/null", "--wrap=true")
+
+
+def assert_run_again(here, process):
+    first, second = started(here, 2)
+    (here / "log.go").touch()
+    assert json.loads(process.communicate(timeout=90)[0])["pf"] == 0 and first[:2] == second[:2]
+    assert [bool(call.get("lost")) for call in journal("p.run")] == [True, False]
+
+
+@pytest.mark.parametrize("how", ["cancelled", "node failure", "preempted"])
 def test_a_job_that_the_cluster_ends_is_run_again_and_is_no_failure(here, slurm, how):
     process = spawn("run", solver_problem(here, GATED), "--slurm", "", "--budget", 2, "--on-failure=failure", *SAMPLED)
     job = started(here, 1)[0][3]
     if how == "cancelled":
         ask("scancel", job)
+    elif how == "preempted":
+        preempt()
     else:
         ask("scontrol", "update", f"NodeName={slurm}", "State=DOWN", "Reason=test")
         ask("scontrol", "update", f"NodeName={slurm}", "State=RESUME")
-    first, second = started(here, 2)
+    assert_run_again(here, process)
+
+
+@pytest.mark.parametrize("on_signal", ["signal.SIG_DFL", "lambda *_: sys.exit(print(-1))"], ids=["dies", "answers"])
+def test_a_solver_under_srun_that_is_told_of_its_preemption_is_run_again(here, slurm, on_signal):
+    path = solver_problem(here, f"import signal\nsignal.signal(signal.SIGTERM, {on_signal})\n{GATED}", via=["srun"])
+    process = spawn("run", path, "--slurm", "-p graceful", "--budget", 2, "--on-failure=failure", *SAMPLED)
+    started(here, 1)
+    preempt()
+    assert_run_again(here, process)
+
+
+def test_a_call_that_ends_within_its_grace_time_is_kept(here, slurm):
+    process = spawn("run", solver_problem(here, GATED), "--slurm", "-p graceful", "--budget", 1, *SAMPLED)
+    job = started(here, 1)[0][3]
+    preempt()
+    wait_for(lambda: ask("squeue", "-h", "-j", job, "-O", "PreemptTime") != ["N/A"])
     (here / "log.go").touch()
-    assert json.loads(process.communicate(timeout=90)[0])["pf"] == 0 and first[:2] == second[:2]
-    assert [bool(call.get("lost")) for call in journal("p.run")] == [True, False]
+    process.communicate(timeout=90)
+    assert [list(call["outputs"]) for call in journal("p.run")] == [["g"]]
+
+
+# Under cgroups the kernel kills the solver alone, and Slurm logs this line as the job ends. The fixture has no cgroups.
+KILLED_ALONE = """open('../job.log', 'a').write('slurmstepd: error: Detected 1 oom-kill event(s) in StepId=2.batch.')
+os.kill(os.getpid(), 9)"""
+
+
+@pytest.mark.parametrize("body", ["held = b'x' * 500_000_000\ntime.sleep(90)", KILLED_ALONE], ids=["polled", "cgroup"])
+def test_a_job_out_of_memory_stops_the_run_and_is_no_failure(here, slurm, body):
+    ran = cli("run", solver_problem(here, body), "--slurm=--mem=300M", "--budget", 3, "--on-failure=failure", *SAMPLED)
+    assert ran.code and "ran out of memory" in ran.err
+    assert [bool(call.get("lost")) for call in journal("p.run")] == [True]
+
+
+def test_a_job_that_cannot_start_stops_the_run_with_its_log(here, slurm):
+    ran = cli("run", solver_problem(here, GATED), "--slurm=--export=ALL,PYTHONHOME=/nowhere --error=/dev/null")
+    assert ran.code and "before its call began" in ran.err and "encodings" in ran.err and not journal("p.run")
+
+
+def test_a_users_defaults_for_squeue_hide_no_job(here, slurm, monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "urgent")
+    path = solver_problem(here, LOG + "time.sleep(4)\nprint(3 - x + y)")
+    assert cli("run", path, "--slurm", "", "--budget", 1, *SAMPLED).code == 3
+    assert [list(call["outputs"]) for call in journal("p.run")] == [["g"]] and len(lines(here / "log")) == 1
+    monkeypatch.delenv("SQUEUE_PARTITION")
+
+
+def test_a_solver_that_fails_in_a_job_is_a_failed_call(here, slurm):
+    path = solver_problem(here, "sys.exit(1)", via=["srun"])
+    assert cli("run", path, "--slurm", "", "--budget", 1, "--on-failure=failure", *SAMPLED).json["pf"] == 1
 
 
 def test_a_job_past_its_time_limit_is_a_timeout(here, slurm):

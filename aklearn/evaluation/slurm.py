@@ -12,7 +12,6 @@ import pickle
 import shlex
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import time
@@ -25,8 +24,8 @@ from aklearn.base.errors import InputError, storage_error
 from aklearn.evaluation import signals
 from aklearn.evaluation.runners import Ended, Runner, Task
 from aklearn.models import spool
+from aklearn.models.cluster import OUT_OF_MEMORY, ask, ended_by_cluster, has_failed, lacked_memory
 from aklearn.models.model import Blame, Model, Outcome
-from aklearn.models.signs import end_of
 
 _BY_CLUSTER = ("NODE_FAIL", "BOOT_FAIL", "PREEMPTED", "CANCELLED", "DEADLINE", "REVOKED")
 _ENDED = (*_BY_CLUSTER, "COMPLETED", "FAILED", "TIMEOUT", "OUT_OF_MEMORY")
@@ -56,18 +55,6 @@ class Slurm:
                 raise InputError(f"aklearn submits and follows one job a call itself. Leave out {option}.")
 
 
-def _ask(*command: str) -> subprocess.CompletedProcess[str]:
-    """In a session of its own, so that Ctrl-C cannot leave it unknown whether a job was submitted."""
-    try:
-        return subprocess.run(
-            command, capture_output=True, text=True, errors="replace", start_new_session=True, stdin=subprocess.DEVNULL
-        )
-    except OSError as error:
-        raise InputError(
-            f"Slurm's {command[0]} cannot be started: {error.strerror}. Run this on the cluster."
-        ) from None
-
-
 class SlurmRunner(Runner):
     """``running`` holds each job's folder, whose name is the job's too. So no number has to be written down."""
 
@@ -75,7 +62,7 @@ class SlurmRunner(Runner):
         """Without ``slurm`` it only follows the jobs that it is given to ``adopt``."""
         super().__init__(model, folder)
         self.width, self._options = width, shlex.split(slurm.options) if slurm else []
-        if slurm and (refusal := _ask("sbatch", "--test-only", *self._options, "--wrap", "true")).returncode:
+        if slurm and (refusal := ask("sbatch", "--test-only", *self._options, "--wrap", "true")).returncode:
             raise InputError(f"Slurm refuses these options: {refusal.stderr.strip()}")
         self._lasting = folder is not None
         self._root = folder / "calls" if folder else Path(tempfile.mkdtemp(prefix="aklearn-jobs-", dir=Path.cwd()))
@@ -105,13 +92,10 @@ class SlurmRunner(Runner):
         except OSError as error:
             raise storage_error(self._root, error) from None
         job = f"exec {shlex.join([sys.executable, '-m', spool.__name__, str(folder)])}"
-        own = (
-            f"--job-name=aklearn-{folder.name}",
-            f"--output={str(folder / spool.LOG).replace('%', '%%')}",
-            "--no-requeue",
-        )
+        log = str(folder / spool.LOG).replace("%", "%%")
+        own = f"--job-name=aklearn-{folder.name}", f"--output={log}", f"--error={log}", "--no-requeue"
         with signals.held():
-            if (submitted := _ask("sbatch", *self._options, *own, "--wrap", job)).returncode:
+            if (submitted := ask("sbatch", *self._options, *own, "--wrap", job)).returncode:
                 shutil.rmtree(folder, ignore_errors=True)
                 raise InputError(f"Slurm refuses a job: {submitted.stderr.strip()}")
             self.running[task], self._changed = folder, time.monotonic()
@@ -119,7 +103,7 @@ class SlurmRunner(Runner):
     def _query(self) -> None:
         """One query for all jobs. While the controller does not answer, nothing is concluded."""
         self._asked = time.monotonic()
-        answer = _ask("squeue", "--me", "--all", "--noheader", "--states=all", "--format=%T %j")
+        answer = ask("squeue", "--me", "--all", "--noheader", "--states=all", "--format=%T %j")
         if answer.returncode and not self._silent:
             logging.getLogger("aklearn").warning(f"Slurm does not answer, so aklearn waits: {answer.stderr.strip()}")
         self._silent = bool(answer.returncode)
@@ -127,11 +111,14 @@ class SlurmRunner(Runner):
         if not self._silent:
             self._states = {each.name: listed.get(f"aklearn-{each.name}", _GONE) for each in self.running.values()}
 
+    def _outcome(self, folder: Path) -> Outcome | None:
+        """That of a failed call is held back until its job is over, since only then does Slurm say why."""
+        is_over, outcome = self._states.get(folder.name) in (*_ENDED, _GONE), spool.read_outcome(folder)
+        return outcome if outcome and (is_over or not has_failed(outcome)) else None
+
     def wait(self, seconds: float) -> None:
         end = time.monotonic() + seconds
-        while (now := time.monotonic()) < end and not any(
-            (each / spool.OUTCOME).exists() for each in self.running.values()
-        ):
+        while (now := time.monotonic()) < end and not any(map(self._outcome, self.running.values())):
             pause = float(np.clip((now - self._changed) / 10, *_POLL))
             if self.running and now > self._asked + pause:
                 return self._query()
@@ -141,7 +128,7 @@ class SlurmRunner(Runner):
     def ended(self) -> Ended:
         found: Ended = []
         for task, folder in list(self.running.items()):
-            state, outcome = self._states.get(folder.name), spool.read_outcome(folder)
+            state, outcome = self._states.get(folder.name), self._outcome(folder)
             if outcome is None and state not in (*_ENDED, _GONE):
                 continue
             late = time.monotonic() - self._over_at.setdefault(folder.name, time.monotonic())
@@ -153,7 +140,7 @@ class SlurmRunner(Runner):
         return found
 
     def _without_outcome(self, folder: Path, state: str) -> Outcome | None:
-        log = end_of(folder / spool.LOG, 2000).strip()
+        log = spool.read_log(folder)
         said = "".join(f"\n  | {line}" for line in log.split("\n")[-12:] if line)
         if not (folder / spool.STARTED).exists():
             if state not in (*_BY_CLUSTER, _GONE):
@@ -163,10 +150,10 @@ class SlurmRunner(Runner):
             return None
         if state == "TIMEOUT" or (state == _GONE and "DUE TO TIME LIMIT" in log):
             outcome = Outcome(error=f"The job timed out at its time limit.\nIts folder is kept: {folder}")
-        elif state == "OUT_OF_MEMORY":
-            outcome = Outcome(error="The job ran out of memory. Ask for more, with --mem.", blame=Blame.MACHINE)
+        elif state == "OUT_OF_MEMORY" or lacked_memory(None, log):
+            outcome = OUT_OF_MEMORY
         elif state in (*_BY_CLUSTER, _GONE):
-            outcome = Outcome(error=f"The cluster ended the job ({state}).", blame=Blame.CLUSTER)
+            outcome = ended_by_cluster(state)
         else:
             outcome = Outcome(error=f"The job ended as {state}, without a result.{said}", blame=Blame.WORKER)
         return replace(outcome, folder=str(folder))
@@ -175,10 +162,10 @@ class SlurmRunner(Runner):
         """Ctrl-C cancels the jobs. After a logout they go on, if there is a run folder to find them by."""
         if self.running and (not self._lasting or signals.latest() == signal.SIGINT):
             with contextlib.suppress(InputError):
-                listed = _ask("squeue", "--me", "--all", "--noheader", "--format=%i %j").stdout.splitlines()
+                listed = ask("squeue", "--me", "--all", "--noheader", "--format=%i %j").stdout.splitlines()
                 ours = {f"aklearn-{folder.name}" for folder in self.running.values()}
                 if numbers := [line.split()[0] for line in listed if line.partition(" ")[2] in ours]:
-                    _ask("scancel", *numbers)
+                    ask("scancel", *numbers)
                 for folder in self.running.values():  # what is cut off by an interruption is not counted
                     (folder / spool.STARTED).unlink(missing_ok=True)
         elif self.running:

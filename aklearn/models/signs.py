@@ -15,13 +15,15 @@ MAX_OUTPUT = 1024 * MEGABYTE
 _LOGS = (".log", ".msg", ".sta", ".f06", ".err", ".out", ".dat")
 _SCANNED = 2 * MEGABYTE  # at the end of a log
 
+STEP_ENDED = re.compile(r"\*\*\* STEP \S+ ON \S+ CANCELLED")  # by Slurm
 # Healthy runs say "0 errors", "relative error 1e-9" and "checked out 5 licenses", so a bare word will not do.
 ERROR_WORDS = re.compile(
     r"\*\s?ERROR\b(?! +MESSAGES)|^\W*(?:ERROR|Error)\s*[:!-](?!\s*[-+.\d])|^\W*ERROR\s+[A-Za-z]"
     r"|\bFATAL\b|[Ff]atal error"
     r"|(?i:failed to converge|(?:did|does) not converge|convergence (?:failure|failed)|analy[sz](?:is|e) failed"
     r"|has not been completed|exited with errors?|singular matrix|matrix (?:is )?singular|zero pivot"
-    r"|segmentation fault|floating point exception)|^Traceback \(most recent",
+    r"|segmentation fault|floating point exception)|^Traceback \(most recent"
+    rf"|{STEP_ENDED.pattern}",
     re.MULTILINE,
 )
 NO_LICENCE = re.compile(

@@ -18,7 +18,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aklearn.models import cluster
 from aklearn.models.model import Blame, Outcome, Workplace
+from aklearn.models.signs import end_of
 
 if TYPE_CHECKING:  # workers load this module, and SciPy would slow their start
     from aklearn.base.arrays import Array
@@ -48,13 +50,20 @@ def _keep(folder: Path, outcome: Outcome) -> None:
     (folder / "draft").replace(folder / OUTCOME)
 
 
+def read_log(folder: Path) -> str:
+    return end_of(folder / LOG, 2000).strip()
+
+
 def read_outcome(folder: Path) -> Outcome | None:
     try:
         kept = json.loads((folder / OUTCOME).read_bytes())
     except (OSError, ValueError):
         return None
     outputs = {name: np.array(column, dtype=float) for name, column in kept["outputs"].items()}
-    return Outcome(**kept | {"outputs": outputs, "blame": Blame[kept["blame"]], "folder": str(folder)})
+    outcome = Outcome(**kept | {"outputs": outputs, "blame": Blame[kept["blame"]]})
+    return replace(
+        cluster.OUT_OF_MEMORY if cluster.lacked_memory(outcome, read_log(folder)) else outcome, folder=str(folder)
+    )
 
 
 def spooled(run: Callable[..., Outcome], folder: Path, x: Array, workplace: Workplace) -> Outcome:
@@ -83,7 +92,9 @@ def _job(folder: Path) -> None:
     outcome = run(x, replace(workplace, root=str(folder)))
     time.sleep(_SIGNAL_LAG * (outcome.error is not None))
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    _keep(folder, outcome)
+    _keep(
+        folder, cluster.ended_by_cluster("PREEMPTED") if cluster.was_preempted(outcome, read_log(folder)) else outcome
+    )
 
 
 if __name__ == "__main__":
