@@ -88,7 +88,31 @@ def test_status_beside_a_run_and_after_it(here):
     result = json.loads(process.communicate(timeout=120)[0])
     after = cli("status", "p.run").out
     assert result["converged"] and f"{result['n_calls']} done" in after and f"{result['pf']:.3e}" in after
+    assert "ended: converged" in after and "provisional" not in after
     assert (ran := cli("status", here)).code == 2 and "no run folder" in ran.err
+
+
+def test_status_says_whether_an_estimate_is_final(here):
+    def broken(now):
+        if now.interval != (0, 1):
+            raise RuntimeError
+
+    problem = ak.Problem(lambda x: 3 - x, {"x": NORMAL})
+    with pytest.raises(RuntimeError):
+        ak.estimate(problem, quick("auto"), store="run", progress=broken)
+    assert all(words in cli("status", "run").out for words in ("stopped before its end", "provisional"))
+    ak.estimate(problem, quick("auto"), store="run", budget=10)
+    assert "ended: budget_exhausted" in cli("status", "run").out
+
+
+def test_progress_and_status_say_which_parameters_a_pf_is_for(here):
+    problem, heard = ak.Problem(lambda x, size: size - x, {"x": NORMAL}, parameters={"size": 3}), []
+    ak.sweep(problem, {"size": (2, 3)}, quick("auto"), points=2, store="run", progress=heard.append)
+    assert {now.at for now in heard if now.interval != (0, 1)} == {"size = 2", "size = 3"}
+    assert all(holds(now, stats.norm.sf(float(now.at[-1]))) for now in heard[-3:])
+    assert "at size = 2" in cli("status", "run").out
+    size = ak.design(problem, {"size": (2, 3)}, quick("auto"), beta=2.5, store="run").parameters["size"]
+    assert f"at size = {size:.5g}" in cli("status", "run").out
 
 
 @pytest.mark.parametrize("where", ["local", "slurm"])
@@ -122,8 +146,10 @@ def test_an_analysis_of_a_closure_as_jobs(here, slurm):
 
 
 def test_refused_options_give_slurms_message_before_any_call(here, slurm):
-    ran = cli("run", solver_problem(here, GATED), "--slurm", "-p nowhere")
-    assert ran.code == 2 and "nvalid partition" in ran.err and not journal("p.run")
+    (here / "job.sh").write_text("#!/bin/sh\n")
+    for options, message in (("-p nowhere", "nvalid partition"), ("-c 1 job.sh", "Script arguments not permitted")):
+        ran = cli("run", solver_problem(here, GATED), "--slurm", options)
+        assert ran.code == 2 and message in ran.err and not journal("p.run")
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGHUP])

@@ -69,14 +69,14 @@ class Analysis:
 
     def _now(self) -> Progress:
         running = min(self.door.running, self._runner.width if self._runner else 0)
-        return Progress(self.door.n_calls, self._latest.pf, self._latest.interval, running=running)
+        return Progress(self.door.n_calls, self._latest.pf, self._latest.interval, running=running, at=self._latest.at)
 
     def _record(self, estimate: Estimate, advice: Sequence[str] = ()) -> None:
         self._latest = estimate
         if self._history and self._history[-1].n_calls == self.door.n_calls:
             self._history.pop()
         self._history.append(Progress(self.door.n_calls, float(estimate.pf), _pair(estimate.interval)))
-        self._report.step(replace(self._history[-1], advice=tuple(advice), running=self._now().running))
+        self._report.step(replace(self._history[-1], advice=tuple(advice), running=self._now().running, at=estimate.at))
 
     def _new_run(self, policy: str) -> Run:
         return Run(self.door, self.settings.seed, self.settings.tol, self._width, policy)
@@ -116,6 +116,7 @@ class Analysis:
             explanation = None if result.status == Status.INTERRUPTED else plain(result.explanation)
             content = {"key": self._key(), "result": result.to_dict(), "warnings": own, "explanation": explanation}
             save_result(self.store.folder, content, self._question)
+        self._report.end(result.status)
         return result
 
     def _worked_out(self, asking: bool) -> tuple[Result, Sequence[str]]:

@@ -15,6 +15,8 @@ from aklearn.analyses.result import Progress
 from aklearn.base.plain import plain
 from aklearn.storage.status import save_progress
 
+_NOTHING = Progress(0, 0.5, (0.0, 1.0))  # which is all that is heard of an answer that was stored
+
 
 class _Forgiving:
     """A stream whose closing, with the terminal, must not cost the result."""
@@ -47,19 +49,28 @@ class Reporter:
     def __init__(self, callback: Callable[[Progress], None] | None = None, folder: Path | None = None) -> None:
         self._callback, self._folder, self._started = callback, folder, time.monotonic()
         self._saved: tuple[Any, ...] = ()
-        self._saves, self.now = 0, Progress(0, 0.5, (0.0, 1.0))
+        self._saves, self.now = 0, _NOTHING
 
     def step(self, now: Progress) -> None:
+        self.tick(now)
         if self._callback is not None:
             self._callback(now)
-        self.tick(now)
 
     def tick(self, now: Progress) -> None:
         self.now, state = now, (now.n_calls, now.pf, now.running)
         # Every change is kept, unless a cheap model makes them come so fast that the disk would hold it up.
-        if self._folder is not None and state != self._saved and self._saves < 200 + 20 * self.elapsed:
+        if state != self._saved and self._saves < 200 + 20 * self.elapsed:
             self._saved, self._saves = state, self._saves + 1
-            save_progress(self._folder, plain({"pf": now.pf, "interval": now.interval, "running": now.running}))
+            self._save()
+
+    def end(self, status: str) -> None:
+        if self.now is not _NOTHING:
+            self._save(status=status)
+
+    def _save(self, **more: str) -> None:
+        if self._folder is not None:
+            content = {name: getattr(self.now, name) for name in ("pf", "interval", "at", "running")}
+            save_progress(self._folder, plain(content | more))
 
     @property
     def elapsed(self) -> float:
@@ -81,7 +92,7 @@ class _OnConsole(Reporter):
         if now.interval == (0, 1):
             return text
         interval = f"   interval {now.interval[0]:.2e} to {now.interval[1]:.2e}" if now.interval else ""
-        return f"{text}   Pf {now.pf:.3e}{interval}"
+        return f"{text}   Pf {now.pf:.3e}{interval}" + f"   at {now.at}" * bool(now.at)
 
     def __rich__(self) -> str:
         return f"{self._line()}   {duration(round(self.elapsed))}"
@@ -95,7 +106,7 @@ class _OnConsole(Reporter):
             self.log()
 
     def log(self) -> None:
-        if not self._live and self._line() != self._printed:
+        if not self._live and self.now is not _NOTHING and self._line() != self._printed:
             self._console.print(self.__rich__(), soft_wrap=True)
             self._printed, self._printed_at = self._line(), time.monotonic()
 

@@ -34,7 +34,7 @@ MEANINGS = {
 class Progress:
     """The estimate after ``n_calls`` model calls. While a run goes on, so many more are ``running``.
 
-    ``advice`` says what is slowing it down.
+    ``advice`` says what is slowing it down, and ``at`` for which values of its parameters a sweep or a design means it.
     """
 
     n_calls: int
@@ -42,6 +42,7 @@ class Progress:
     interval: Interval | None
     advice: tuple[str, ...] = ()
     running: int = 0
+    at: str = ""
 
 
 @dataclass(frozen=True, repr=False)

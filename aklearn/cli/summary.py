@@ -41,10 +41,14 @@ def status_text(now: Standing) -> str:
     more = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
     interval, known = now.latest.get("interval"), now.latest.get("interval", [0, 1]) != [0, 1]
     estimate = f"{now.latest.get('pf', 0):.3e}" + (f", from {interval[0]:.3e} to {interval[1]:.3e}" if interval else "")
+    estimate += f", at {now.latest.get('at')}" * bool(now.latest.get("at"))
+    status = None if now.is_running else now.latest.get("status")
+    unended = "running" if now.is_running else "stopped before its end" if now.latest else "not running"
     rows = [
-        ("Analysis", "running" if now.is_running else "not running"),
+        ("Analysis", f"ended: {status}" if status else unended),
         ("Calls", f"{now.done:,} done, {now.running:,} running, {now.failed:,} failed{more}"),
         ("Latest Pf", estimate if known else "none yet"),
         ("Mean time a call", "unknown" if now.seconds is None else duration(now.seconds)),
     ]
-    return summary_text(rows, [])
+    provisional = "This estimate is provisional: failure regions may yet be found, outside its interval."
+    return summary_text(rows, [provisional] * (known and not status))

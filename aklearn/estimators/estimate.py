@@ -26,13 +26,17 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Estimate:
-    """The defaults say that nothing is known. ``status`` is ``None`` until the estimator has ended."""
+    """The defaults say that nothing is known. ``status`` is ``None`` until the estimator has ended.
+
+    ``at`` names the values of ranged parameters for which it holds.
+    """
 
     pf: float = 0.5
     interval: Interval | None = (0.0, 1.0)
     status: Status | None = None
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    at: str = ""
 
     def ended(self, status: Status | None, *warnings: str) -> Estimate:
         return replace(self, status=status, warnings=(*self.warnings, *warnings))

@@ -62,7 +62,8 @@ class SlurmRunner(Runner):
         """Without ``slurm`` it only follows the jobs that it is given to ``adopt``."""
         super().__init__(model, folder)
         self.width, self._options = width, shlex.split(slurm.options) if slurm else []
-        if slurm and (refusal := ask("sbatch", "--test-only", *self._options, "--wrap", "true")).returncode:
+        # With --wrap first, sbatch also refuses a script among the options, which would run in place of the call.
+        if slurm and (refusal := ask("sbatch", "--test-only", "--wrap=true", *self._options)).returncode:
             raise InputError(f"Slurm refuses these options: {refusal.stderr.strip()}")
         self._lasting = folder is not None
         self._root = folder / "calls" if folder else Path(tempfile.mkdtemp(prefix="aklearn-jobs-", dir=Path.cwd()))

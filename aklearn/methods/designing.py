@@ -129,7 +129,7 @@ class Designing(Auto):
         stage = Stage(self._stage_name, search.look, search.settling, AIM * run.tol, True, **hooks)
         while True:
             for _ in loop.learn(stage):
-                yield Estimate(loop.view.pf, loop.view.interval())
+                yield ranged.so_far(run, loop.view)
             beliefs = search.beliefs(loop.belief)
             best, views, rows = self._met(run, search, beliefs)
             levels = search.levels
@@ -209,13 +209,13 @@ class Designing(Auto):
         ]
         governing = [target.name for target, row in pairs if row.pf > (1 - 2 * run.tol) * target.pf]
         found = {
-            "parameters": dict(zip(names, _values(run, design), strict=False)),
+            "parameters": ranged.values(run, design),
             "targets": {t.name: {"target": beta_of(t.pf), "pf": row.pf, "interval": row.interval} for t, row in pairs},
             "governing": [*governing, *(self.goal.binding(design) if self.goal else ()), *bounds],
-            "path": [[n_calls, *_values(run, each)] for n_calls, each in search.path],
+            "path": [[n_calls, *ranged.values(run, each).values()] for n_calls, each in search.path],
         }
         worst = max(pairs, key=lambda each: each[1].pf / each[0].pf)[1]
-        return Estimate(worst.pf, worst.interval, details={"design": found})
+        return ranged.placed(run, Estimate(worst.pf, worst.interval, details={"design": found}), design)
 
 
 def _range(run: Run, search: _Search, beliefs: list[Belief], design: Array, rows: Sequence[Estimate]) -> list[float]:
@@ -224,9 +224,5 @@ def _range(run: Run, search: _Search, beliefs: list[Belief], design: Array, rows
     ends = [optimum.corrected(beliefs, levels, each).design for each in np.transpose([row.bounds for row in rows])]
     # The surrogate's slope is in doubt too, which matters where β hardly changes with the parameter.
     ends += [optimum.polished(beliefs, levels, design, sigmas).design for sigmas in (-2, 2)]
-    values = [_values(run, each)[0] for each in (design, *ends)]
+    values = [value for each in (design, *ends) for value in ranged.values(run, each).values()]
     return [min(values), max(values)]
-
-
-def _values(run: Run, design: Array) -> list[float]:
-    return [float(law.from_normal(np.array(z))) for law, z in zip(run.door.space.marginals, design, strict=False)]

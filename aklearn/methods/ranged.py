@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from aklearn.active import verdict
 from aklearn.active.belief import Belief
 from aklearn.active.challenge import challenges_due
@@ -13,6 +15,8 @@ from aklearn.active.design import usual_start
 from aklearn.active.stop import Step
 from aklearn.active.survey import Survey
 from aklearn.active.view import View
+from aklearn.base.arrays import Array
+from aklearn.base.errors import listing
 from aklearn.estimators.estimate import Estimate
 from aklearn.evaluation.answers import Data
 from aklearn.kriging.effort import Effort
@@ -36,6 +40,20 @@ class Settling:
     def __call__(self, history: Sequence[Step]) -> bool:
         last = [self.doubts[n_calls] for n_calls in sorted(self.doubts)[-2:]]
         return len(last) == 2 and max(last) <= history[-1].tol
+
+
+def values(run: Run, scores: Array) -> dict[str, float]:
+    """The ranged parameters, from their normal scores."""
+    columns = zip(run.door.space.names, run.door.space.marginals, scores, strict=False)
+    return {name: float(law.from_normal(np.array(z))) for name, law, z in columns}
+
+
+def placed(run: Run, estimate: Estimate, scores: Array) -> Estimate:
+    return replace(estimate, at=listing(f"{name} = {value:.5g}" for name, value in values(run, scores).items()))
+
+
+def so_far(run: Run, view: View) -> Estimate:
+    return placed(run, Estimate(view.pf, view.interval()), view.belief.fixed)
 
 
 def settled(run: Run, survey: Survey, belief: Belief) -> tuple[View, Estimate]:

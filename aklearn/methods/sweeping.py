@@ -63,7 +63,7 @@ class Sweeping(Auto):
         stage = Stage(self._stage_name, watch.look, watch.settling, AIM * run.tol, True, challenged=watch.challenged)
         while True:
             for _ in loop.learn(stage):
-                yield Estimate(loop.view.pf, loop.view.interval())
+                yield ranged.so_far(run, loop.view)
             beliefs = [loop.belief.at(scores[[i]]) for i in range(len(scores))]
             rows, worst = [], None
             for survey, belief in zip(watch.surveys, beliefs, strict=True):
@@ -80,23 +80,24 @@ class Sweeping(Auto):
             warning = (
                 f"The band is wider than tol at {wide} values, through failed calls or the sampling of the surrogate."
             )
-            yield self._curve(rows).ended(Status.NOT_CONVERGED, warning)
+            yield self._curve(run, rows).ended(Status.NOT_CONVERGED, warning)
         else:
-            yield self._curve(rows).ended(Status.CONVERGED)
+            yield self._curve(run, rows).ended(Status.CONVERGED)
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
         if (belief := ranged.refitted(run)) is None:
-            return self._curve([Estimate()] * len(self.values))
+            return self._curve(run, [Estimate()] * len(self.values))
         beliefs = [belief.at([score]) for score in self._scores(run)]
         rows = [ranged.with_failures(run, ranged.unsettled(run, each, run.door.data()), each) for each in beliefs]
-        return self._curve(rows).ended(None, *(warning for row in rows for warning in row.warnings))
+        return self._curve(run, rows).ended(None, *(warning for row in rows for warning in row.warnings))
 
-    def _curve(self, rows: list[Estimate]) -> Estimate:
+    def _curve(self, run: Run, rows: list[Estimate]) -> Estimate:
         rows = [replace(row, interval=(0.0, max(row.bounds[1], FLOOR))) if row.pf < FLOOR else row for row in rows]
         low, high = np.transpose([row.bounds for row in rows])
         curve = {"values": self.values, "pf": [row.pf for row in rows], "low": low, "high": high}
-        likeliest = max(rows, key=lambda row: row.pf)
-        return Estimate(likeliest.pf, likeliest.interval, details={"curve": curve})
+        likeliest = int(np.argmax([row.pf for row in rows]))
+        estimate = Estimate(rows[likeliest].pf, rows[likeliest].interval, details={"curve": curve})
+        return ranged.placed(run, estimate, self._scores(run)[[likeliest]])
 
 
 def _is_wide(estimate: Estimate, tol: float) -> bool:

@@ -41,10 +41,12 @@ def standing(folder: Path) -> Standing:
     if not (path := folder / "journal.jsonl").is_file():
         raise InputError(f"'{folder}' is no run folder: it holds no journal.")
     calls, latest = [record for record in peek(path) if record.get("type") == "call"], {}
-    for name in ("result.json", _PROGRESS):
+    newest = -1
+    for name in (_PROGRESS, "result.json"):  # ask and tell keep only the latter, as do folders of version 1
         with contextlib.suppress(OSError, ValueError):
-            content = json.loads((folder / name).read_bytes())
-            latest = content.get("result", content)
+            content, written = json.loads((folder / name).read_bytes()), (folder / name).stat().st_mtime_ns
+            if written > newest:
+                latest, newest = content.get("result", content), written
     lost = [call for call in calls if call.get("lost")]
     failed = [call for call in calls if not call.get("lost") and ("error" in call or None in call["outputs"].values())]
     recorded = {call.get("folder") for call in calls}
