@@ -22,6 +22,7 @@ from aklearn.methods import METHODS
 from aklearn.models.margin import Margin
 from aklearn.models.problem import limit_of
 from benchmarks import tower
+from benchmarks.members import members
 from benchmarks.vectors import yearly
 from tests.support import NORMAL, cli, holds, journal, quick, solver_problem, write
 from tests.test_command import call, needs_calculix
@@ -51,6 +52,21 @@ def test_every_method_takes_a_vector_as_it_takes_the_least_entry(name):
 def test_56_ten_yearly_margins():
     result = ak.estimate(yearly(), quick("auto"))
     assert result.converged and holds(result, 1.320e-3) and result.n_calls <= 26
+
+
+def test_members_that_look_safe_at_the_centre_are_found():
+    problem = members(104)
+    result = ak.estimate(problem, quick("auto"))
+    assert result.converged and holds(result, problem.reference.pf)
+
+
+def test_so_are_such_named_limit_states():
+    def margins(x):
+        return dict(zip("abcd", [4 - x[0], *(4 - 0.25 * x[1:4] - 3 * np.maximum(x[1:4] / 4, 0) ** 8)], strict=True))
+
+    problem = ak.Problem(margins, [NORMAL] * 16, limit_state={name: name for name in "abcd"}, system="series")
+    result = ak.estimate(problem, quick("auto"))
+    assert result.converged and holds(result, 1 - (1 - sf(4)) ** 4)
 
 
 def test_a_parallel_vector():

@@ -17,6 +17,7 @@ from aklearn.active.probe import probing_point
 from aklearn.active.stop import NEGLIGIBLE
 from aklearn.active.survey import Survey
 from aklearn.active.trainer import Trainer, standardised_error
+from aklearn.active.untested import untested_point
 from aklearn.active.view import View
 from aklearn.base.arrays import Array, beta_of, central_differences, resample, squared_norms, unit_vectors
 from aklearn.base.threads import single_threaded
@@ -120,6 +121,7 @@ def challenge_points(view: View, read: Array, taken: Array, count: int, made: in
     """Points predicted safe, at a radius where an unseen failure region would still matter.
 
     They take turns: far from ``taken``; far from it along the few directions in which g varies; and after a lead.
+    Three turns in four go first to a part of the structure that no call has tested.
     """
     fixed = view.belief.fixed
     if len(fixed):  # it is made at these values of the parameters, where calls at far others say little
@@ -127,7 +129,9 @@ def challenge_points(view: View, read: Array, taken: Array, count: int, made: in
         taken = taken[nearness <= max(1.0, np.median(nearness))]
     radius, chosen = beta_of(0.01 * max(view.pf, 100 * NEGLIGIBLE)) + 0.5, taken
     for turn in range(made, made + count):
-        point = _lead(view, chosen, radius, rng) if turn % 4 == 2 and len(chosen) < len(taken) + 4 else taken[:0]
+        point = untested_point(view, chosen, radius) if turn % 4 else taken[:0]
+        if not len(point) and turn % 4 == 2 and len(chosen) < len(taken) + 4:
+            point = _lead(view, chosen, radius, rng)
         if not len(point):
             axes = _main_axes(view, read, taken) if turn % 2 else read
             point = _far_point(view, chosen, axes, radius, rng)

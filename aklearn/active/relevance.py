@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from aklearn.active.composite import Composite
-from aklearn.base.arrays import Array, resample, squared_norms, unit_vectors
+from aklearn.base.arrays import Array, Function, resample, squared_norms, unit_vectors
 from aklearn.models.margin import Margin
 
+REMOTE = 30.0  # β, beyond which entries are not told apart
 _STEP = 0.5
 _PROBED_NUMBERS = 4_000_000
 
@@ -57,17 +58,17 @@ def reads_of(margin: Margin, u: Array, y: Array) -> Reads:
     return Reads(columns, moves / (moves.sum(axis=0) + 1e-300), simple and bool(np.all(np.sum(moves > 0, axis=0) < 2)))
 
 
-def design_points(composite: Composite, near: Array) -> tuple[Array, Array]:
+def design_points(entries_at: Function, near: Array) -> tuple[Array, Array]:
     """Each entry's nearest point of failure ``(M, d)`` and its β, to first order.
 
     The slopes are taken on both sides of the origin too, since an absolute value fails either way.
     """
     moves, found = _STEP * np.eye(len(near) + 1, len(near), -1), []
     for point in (0 * near, near, -near):
-        entries = composite.entries(point + moves)
+        entries = entries_at(point + moves)
         slopes = ((entries[1:] - entries[0]) / _STEP).T
         betas = (entries[0] - slopes @ point) / np.sqrt(squared_norms(slopes) + 1e-300)
-        found.append((-np.clip(betas, 0, 12)[:, None] * unit_vectors(slopes), np.clip(betas, 0, 30)))
+        found.append((-np.clip(betas, 0, 12)[:, None] * unit_vectors(slopes), np.clip(betas, 0, REMOTE)))
     points, betas = map(np.array, zip(*found, strict=True))
     return points[betas.argmin(axis=0), np.arange(betas.shape[1])], betas.min(axis=0)
 
@@ -81,7 +82,7 @@ def relevance(composite: Composite, near: Array, count: int, rng: np.random.Gene
     count = min(count, max(_PROBED_NUMBERS // size, count // 4))
     probes, hints = near[rng.integers(len(near), size=count)] + 0.7 * rng.standard_normal((count, d)), near[:0]
     if composite.margin.joins is np.min:
-        points, betas = design_points(composite, near[0])
+        points, betas = design_points(composite.entries, near[0])
         chances = log_ndtr(-betas)
         drawn = resample(np.exp(0.5 * (chances - chances.max())), 2 * count // 3, rng)  # tempered, for the lesser ones
         aside, axes = rng.standard_normal((len(drawn), d)), unit_vectors(points[drawn])
