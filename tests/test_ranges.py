@@ -120,8 +120,14 @@ def test_the_safer_end_is_judged_at_the_target_and_not_further_out():
 
 def test_where_no_design_is_safe_enough_it_gives_the_safest():
     best = ak.design(bar(), {"b": (2, 3), "h": (0.5, 1.5)}, AUTO, beta=3, cost="b*h")
-    assert best.status == "not_converged" and "No design within the ranges is safe enough" in said(best)
+    assert best.status == "not_converged" and "No safe design was found" in said(best)
     assert best.parameters == pytest.approx({"b": 3, "h": 1.5})
+
+
+@pytest.mark.parametrize(("ends", "words"), [((1, 2), "No safe design was found"), ((4, 5), "Widen it")])
+def test_a_range_that_never_meets_the_target_gives_no_interval_for_the_parameter(ends, words):
+    best = ak.design(ak.Problem(lambda x, t: t - x, {"x": NORMAL}, parameters={"t": 0}), {"t": ends}, AUTO, beta=3)
+    assert best.status == "not_converged" and words in said(best) and best.range is None
 
 
 def test_a_design_out_of_calls_is_safe_if_it_says_so():

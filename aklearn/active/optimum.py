@@ -72,7 +72,7 @@ class Optimum:
             start = self._scanned(beliefs, levels, 256, 0.0, np.inf)
         starts = [each for each in (start, self.best and self.best.design) if isinstance(each, np.ndarray)]
         found = [(self.polished(beliefs, levels, each), self._tails) for each in starts]
-        self.best, self._tails = min(found, key=lambda each: each[0].merit)
+        self.best, self._tails = min(found, key=lambda each: (not each[0].is_safe, each[0].merit))
         return self.best
 
     def corrected(self, beliefs: Sequence[Belief], levels: Sequence[float], pfs: Sequence[float]) -> Solution:
@@ -104,11 +104,17 @@ class Optimum:
         if not len(designs):
             return None
         shortfalls = np.maximum(-safety(designs).min(axis=1), 0)
-        found = self.goal.solve(safety, designs[np.argmin(self.goal.cost(designs) + 10 * shortfalls)])
+        chosen = np.argmin(self.goal.cost(designs) + 10 * shortfalls)
+        found = self.goal.solve(safety, designs[chosen])
         if self.best is None:
             return found.design
-        better = found.is_safe and found.cost < dearest if self.best.is_safe else found.merit < self.best.merit - 1
-        return found.design if better and np.abs(found.design - self.best.design).max() > APART else None
+        apart = np.abs(found.design - self.best.design).max() > APART
+        if self.best.is_safe:
+            return found.design if apart and found.is_safe and found.cost < dearest else None
+        # Where β is flat, a small shortfall in g is a large one in Pf, so any safe design beats an unsafe one.
+        if apart and (found.is_safe or found.merit < self.best.merit - 1):
+            return found.design
+        return None if shortfalls[chosen] else designs[chosen]
 
     def rival(self, beliefs: Sequence[Belief], levels: Sequence[float], thorough: bool) -> Array | None:
         """Another design, which would be worth having if the surrogate's doubt fell its way."""

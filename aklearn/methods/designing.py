@@ -67,8 +67,9 @@ class _Search:
         self._sign, self.turned = -self._sign, True
         self.settling.doubts.clear()
 
-    def _doubt(self, view: View, level: float) -> float:
-        return ranged.doubt(view, 0.05 * level) * (view.surrogate_interval[1] > _NEAR * level)
+    def _doubt(self, view: View, level: float, leads: bool = False) -> float:
+        """A limit state that ``leads`` is learned even if it seems safe, or nothing would be known of this design."""
+        return ranged.doubt(view, 0.05 * level) * (leads or view.surrogate_interval[1] > _NEAR * level)
 
     def look(self, belief: Belief, data: Data, effort: Effort) -> View:
         beliefs, run = self.beliefs(belief), self._run
@@ -93,7 +94,7 @@ class _Search:
         self._governing = (
             [] if contested else [view for view, level in ranked if view.pf > 0.1 * level] or [ranked[0][0]]
         )
-        self.settling.doubts[run.door.n_calls] = math.inf if contested else self._doubt(*ranked[0])
+        self.settling.doubts[run.door.n_calls] = math.inf if contested else self._doubt(*ranked[0], leads=True)
         self.path.append((run.door.n_calls, best.design))
         return contested or ranked[0][0]
 
@@ -143,14 +144,14 @@ class Designing(Auto):
             else:
                 break
         estimate = self._answer(run, search, best.design, rows)
-        if self.goal is None:
+        if self.goal is None and abs(worst - 1) <= run.tol:
             estimate = estimate.with_details(range=_range(run, search, beliefs, best.design, rows))
         yield estimate.ended(*self._ending(run, best, worst, bool(wide)))
 
     def _ending(self, run: Run, best: Solution, worst: float, wide: bool) -> tuple[Status, *tuple[str, ...]]:
         """The status and warnings, where ``worst`` is the largest Pf over its target."""
         if worst > 1 + run.tol:
-            warning = "The target was not met." if best.is_safe else "No design within the ranges is safe enough."
+            warning = "The target was not met." if best.is_safe else "No safe design was found within the ranges."
             return Status.NOT_CONVERGED, f"{warning} This is the safest one found."
         if self.goal is None and worst < 1 - run.tol:
             return Status.NOT_CONVERGED, "β is above the target even at this end of the range. Widen it."
