@@ -18,6 +18,7 @@ OfDesigns = Callable[[Array], Array]
 
 _PENALTY = 50.0  # ranges of the cost that one σ of missing safety weighs
 _STEP, _SAFE = 0.01, 2e-3
+_SHARES = (1.0, 0.9, 0.5, 0.0)  # of the optimiser's move, which may end just outside a curved safe region
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,8 @@ class Goal:
             },
             options={"maxiter": 20, "ftol": 2e-5},
         )
-        ends = [self._judged(safety, self._within(np.clip(design, -END, END))) for design in (found.x[:-1], start)]
+        way = [np.clip(start + share * (found.x[:-1] - start), -END, END) for share in _SHARES]
+        ends = [self._judged(safety, self._within(design)) for design in way]
         return min(ends, key=lambda each: each.merit - _PENALTY * min(each.shortfall, _SAFE))
 
     def _within(self, design: Array) -> Array:
