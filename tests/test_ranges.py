@@ -120,7 +120,7 @@ def test_the_safer_end_is_judged_at_the_target_and_not_further_out():
 
 def test_where_no_design_is_safe_enough_it_gives_the_safest():
     best = ak.design(bar(), {"b": (2, 3), "h": (0.5, 1.5)}, AUTO, beta=3, cost="b*h")
-    assert best.status == "not_converged" and "No safe design was found" in said(best)
+    assert best.status == "not_converged" and "No safe design was found within the ranges" in said(best)
     assert best.parameters == pytest.approx({"b": 3, "h": 1.5})
 
 

@@ -34,6 +34,14 @@ _HIT = 0.02  # how nearly the last integration must meet the target
 _CAUTIONS = ((2.0, 1.0), (4.0, 1.0), (4.0, 1.2), (8.0, 1.25), (8.0, 1.9))
 
 
+def _doubt(view: View, level: float) -> float:
+    return ranged.doubt(view, 0.05 * level)
+
+
+def _doubt_if_near(view: View, level: float) -> float:
+    return _doubt(view, level) * (view.surrogate_interval[1] > _NEAR * level)
+
+
 class _Search:
     """The optimum from step to step, and what is still in doubt about it."""
 
@@ -67,10 +75,6 @@ class _Search:
         self._sign, self.turned = -self._sign, True
         self.settling.doubts.clear()
 
-    def _doubt(self, view: View, level: float, leads: bool = False) -> float:
-        """A limit state that ``leads`` is learned even if it seems safe, or nothing would be known of this design."""
-        return ranged.doubt(view, 0.05 * level) * (leads or view.surrogate_interval[1] > _NEAR * level)
-
     def look(self, belief: Belief, data: Data, effort: Effort) -> View:
         beliefs, run = self.beliefs(belief), self._run
         best, contested = self.follow(beliefs), None
@@ -79,7 +83,7 @@ class _Search:
             ratios = np.array([(view.pf, *view.surrogate_interval) for view in views]) / np.c_[self.levels]
             if ratios[:, 0].max() < 1.2 or not best.is_safe:
                 best = self.optimum.follow(beliefs, self.levels, rival)
-            doubts = [self._doubt(*each) for each in zip(views, self.levels, strict=True)]
+            doubts = [_doubt_if_near(*each) for each in zip(views, self.levels, strict=True)]
             if ratios[:, 1].max() < 1 and max(doubts) > run.tol and np.abs(rival - best.design).max() > APART:
                 contested = views[int(np.argmax(doubts))]
         moved = bool(self.path) and np.abs(self.path[-1][1] - best.design).max() > APART
@@ -89,12 +93,13 @@ class _Search:
             survey.view(b.at(best.design), data.u, effort) for survey, b in zip(self.surveys, beliefs, strict=True)
         ]
         ranked = sorted(
-            zip(views, self.levels, strict=True), key=lambda each: (-self._doubt(*each), -each[0].pf / each[1])
+            zip(views, self.levels, strict=True), key=lambda each: (-_doubt_if_near(*each), -each[0].pf / each[1])
         )
         self._governing = (
             [] if contested else [view for view, level in ranked if view.pf > 0.1 * level] or [ranked[0][0]]
         )
-        self.settling.doubts[run.door.n_calls] = math.inf if contested else self._doubt(*ranked[0], leads=True)
+        # The leading limit state is learned even if it seems safe, or nothing would be known of this design.
+        self.settling.doubts[run.door.n_calls] = math.inf if contested else _doubt(*ranked[0])
         self.path.append((run.door.n_calls, best.design))
         return contested or ranked[0][0]
 
@@ -135,16 +140,17 @@ class Designing(Auto):
             best, views, rows = self._met(run, search, beliefs)
             levels = search.levels
             wide = [i for i, row in enumerate(rows) if row.bounds[1] > _NEAR * levels[i] and row.half_width > run.tol]
-            learnable = [views[i] for i in wide if ranged.doubt(views[i], 0.05 * levels[i]) > LEARNABLE * run.tol]
+            learnable = [views[i] for i in wide if _doubt(views[i], levels[i]) > LEARNABLE * run.tol]
             worst = max(row.pf / level for row, level in zip(rows, levels, strict=True))
+            on_target = abs(worst - 1) <= run.tol
             if learnable:
                 loop.improve(stage, learnable[0])
-            elif self.goal is None and abs(worst - 1) > run.tol and not search.turned:
+            elif self.goal is None and not on_target and not search.turned:
                 search.turn()
             else:
                 break
         estimate = self._answer(run, search, best.design, rows)
-        if self.goal is None and abs(worst - 1) <= run.tol:
+        if self.goal is None and on_target:
             estimate = estimate.with_details(range=_range(run, search, beliefs, best.design, rows))
         yield estimate.ended(*self._ending(run, best, worst, bool(wide)))
 
