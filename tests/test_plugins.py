@@ -270,11 +270,9 @@ def test_a_result_has_its_surrogate_and_the_reason_for_each_call(here):
     result = ak.estimate(problem, store="run")
     surrogate = pickle.loads(pickle.dumps(result.surrogate))
     mean, std = surrogate.predict([[80, 75], [90, 95]])
-    assert (
-        mean == pytest.approx([5, -5], abs=0.1)
-        and np.all((std > 0) & (std < 0.5))
-        and "length_scales" in repr(surrogate)
-    )
+    assert mean == pytest.approx([5, -5], abs=0.1) and np.all((std > 0) & (std < 0.5))
+    # Rounding decides between kernels that fit a plane equally well, and each names its own hyperparameters.
+    assert all(name in repr(surrogate) for name in ("kernel", "variances", *surrogate.hyperparameters["g"]))
     assert result.why[:10] == ("start",) * 10 and result.why.count("explore") >= 4 and len(result.why) == result.n_calls
     assert ak.load_result("run").why == result.why and ak.estimate(problem, "form").surrogate is None
     with pytest.raises(ak.InputError, match="outside"):
