@@ -60,6 +60,7 @@ class CommandModel(Model):
         self.commands = [[Template(a, "the command", known) for a in self._located(each)] for each in job.commands]
         templates = [*(t for command in self.commands for t in command), *(t for t, _ in self.deck.templates.values())]
         self.placeholders = [placeholder for template in templates for placeholder in template.placeholders]
+        self.bases = {placeholder.name for template in templates for placeholder in template.bases}
         self.columns = quantities.keep({placeholder.name for placeholder in self.placeholders})
         if not self.columns:
             example = "{{" + space.names[0] + "}}"

@@ -17,6 +17,7 @@ _PLACEHOLDER = re.compile(re.escape(_BRACES) + r"|\{\{\s*([^\s{}:\"'][^{}:\r\n]*
 _ONE_BRACE_SHORT = re.compile(r"\{\{\s*([^\s{}:]+)\s*(?::[^{}\n]*)?\}(?!\})|(?<![{$])\{([^\s{}:]+)(?::[^{}\n]*)?\}\}")
 _EVERY, _NUMBER = re.compile(r"^.*?\{\{\s*([^\s{}\[]+)\[\*\].*$", re.MULTILINE), re.compile(r"\{\{\*(?::(\d*d?))?\}\}")
 _SIGN = re.compile(r"(?<![-+])[-+]\Z")
+_POWER = re.compile(r"[ \t]*(?:\*\*|\.?\^)[ \t]*(?:[-+\w(.$]|\Z)")  # the text ends where a placeholder follows
 # Rounding by this share of a variable's spread can move Pf by as much as the usual tolerance.
 _OF_SPREAD, _OF_CONSTANT = 0.01, 5e-4
 
@@ -46,7 +47,8 @@ class Placeholder:
 class Template:
     """``placeholders`` name variables, parameters and definitions. ``doubts`` are near misses of one.
 
-    ``numbered`` holds the vectors whose entries it numbers from 1.
+    ``numbered`` holds the vectors whose entries it numbers from 1, and ``bases`` the placeholders that are raised to a
+    power.
     """
 
     def __init__(self, text: str, where: str, known: Iterable[str]) -> None:
@@ -81,21 +83,31 @@ class Template:
             line, end = line + match[0].count("\n"), match.end()
         self._pieces.append(text[end:])
         self.placeholders = [piece for piece in self._pieces if isinstance(piece, Placeholder)]
+        self.bases = [
+            piece for i, piece in enumerate(self._pieces) if isinstance(piece, Placeholder) and self._is_base(i)
+        ]
         self.doubts = [
             f"{match[0]} in {where} lacks a brace, so it is not filled in."
             for match in _ONE_BRACE_SHORT.finditer(text)
             if canonical(match[1] or match[2]) in names
         ]
 
+    def _is_base(self, position: int) -> bool:
+        after = str(self._pieces[position + 1])
+        return bool(_POWER.match(after if position + 2 < len(self._pieces) else after + "\n"))
+
     def fill(self, values: Mapping[str, Any], spreads: Mapping[str, float] | None = None) -> str:
         parts = [""]
-        for piece in self._pieces:
+        for position, piece in enumerate(self._pieces):
             if isinstance(piece, str):
                 parts.append(piece)
                 continue
             number = piece.write(values[piece.name], (spreads or {}).get(piece.name, 0))[0]
             is_first = len(parts) == 2
-            if number.lstrip().startswith("-") and (sign := _SIGN.search(parts[-1][-200:])):
+            is_negative = number.lstrip().startswith("-")
+            if is_negative and self._is_base(position):  # a sign binds more loosely than a power
+                number = f"({number.strip()})"
+            elif is_negative and (sign := _SIGN.search(parts[-1][-200:])):
                 parts[-1], number = parts[-1][:-1], _signed(number, sign, is_first, padded=piece.style != "")
             parts.append(number)
         return "".join(parts)

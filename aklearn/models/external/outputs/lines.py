@@ -17,6 +17,8 @@ STEP = re.compile(
     r"([-+]?\.?\d[\d.eE+-]*)(?![\d:])",
     re.I,
 )
+# The clock's time is no step of the analysis.
+CLOCK = re.compile(r"\b(?:run|cpu|wall|clock|elapsed|system|user|total|execution|solution) ?time\b", re.I)
 SUMMARY = re.compile(
     r"\W*(?:max|min|total|sum|mean|average|rms|value|at (?:node|element)|node|element)(?:imum|s)?\b", re.I
 )
@@ -71,6 +73,11 @@ def continues(row: str, first: str) -> bool:
     return len(a) == len(b) and is_number(a[0]) == is_number(b[0]) and any(map(is_number, a))
 
 
+def layout(line: str) -> tuple[bool, ...]:
+    """Which of its cells are numbers."""
+    return tuple(is_number(cell) or set(cell) == {"*"} for cell in split(line))
+
+
 def first_row(lines: Sequence[Line]) -> int:
     """Its position, or the number of lines. A header may hold whole numbers too, as 'Step 2' does."""
     for i, (_, text) in enumerate(lines):
@@ -84,9 +91,20 @@ def first_row(lines: Sequence[Line]) -> int:
     return len(lines)
 
 
+def is_page_head(line: str) -> bool:
+    """Whether a line numbers a page or tells the time, and names no step of the analysis."""
+    is_stamped = CLOCK.search(line) or ((page := PAGE.search(line)) and "PAGE" in page[0].upper())
+    return bool(is_stamped) and all(each[1].casefold() == "time" for each in STEP.finditer(line))
+
+
 def wording(line: str, numbers: bool = False) -> str:
-    """A title as it is on every page. Without ``numbers``, also as it is at every step."""
+    """A title as it is on every page. Without ``numbers``, also as it is at every step.
+
+    The numbers in the head of a page, such as the time of day, change from page to page, and never count.
+    """
     if is_ruling(line) or ((page := PAGE.search(line)) and line[0] in "01" and "CONT" not in page[0].upper()):
         return ""
     words = _SPACED.sub("", PAGE.sub("", line)).replace("=", "= ").split()
+    if is_page_head(line):
+        return " ".join("#" if any(map(str.isdigit, word)) else word for word in words)
     return " ".join(word if numbers or not is_number(word.strip(",:;()")) else "#" for word in words)

@@ -20,6 +20,7 @@ from aklearn.models.external.outputs.lines import (
     Line,
     continues,
     first_row,
+    is_page_head,
     is_ruling,
     is_whole,
     split,
@@ -27,7 +28,7 @@ from aklearn.models.external.outputs.lines import (
 )
 
 _NO_ROWS = re.compile(r"\ball\b.*\b(?:are|is) zero|\bno (?:data|values|results|output|rows)\b|\bis empty\b", re.I)
-_ALIKE = 0.6  # of their words, from which two lines are headings of the same kind
+ALIKE = 0.6  # of their words, from which two lines are headings of the same kind
 
 
 @dataclass
@@ -70,6 +71,7 @@ def pieces_of(text: str, heading: re.Pattern[str], until: re.Pattern[str] | None
 
     spans = [(index(each.start()), index(max(each.end() - 1, each.start()))) for each in heading.finditer(text)]
     pieces, marks = [], [(index(each.start()), each[1].casefold(), each[2]) for each in STEP.finditer(text)][::-1]
+    marks = [mark for mark in marks if not is_page_head(lines[mark[0]].text)]
     step: dict[str, str] = {}
     page_heads = [wording(line.text) for line in lines if PAGE.search(line.text)]
     banner = page_heads[0] if len(page_heads) > 1 and len(set(page_heads)) == 1 else ""
@@ -95,7 +97,7 @@ def piece_of(heading: Line, region: list[Line], whole: bool = False, banner: str
     if piece.absent is not None or start == len(region):
         return piece
     own, runs = {*piece.title, banner}, _runs(region[start:], {line.text.strip() for line in piece.header})
-    piece.rows, seen = runs[0][1], _Labels(runs[0][1])
+    piece.rows, seen = runs[0][1], Labels(runs[0][1])
     for gap, rows in runs[1:]:
         said = {words for line in gap if (words := wording(line.text))}
         alike = bool(rows) and continues(rows[0].text, piece.rows[0].text)
@@ -123,7 +125,7 @@ def piece_of(heading: Line, region: list[Line], whole: bool = False, banner: str
 
 def tables_of(pieces: Sequence[Piece]) -> list[Table]:
     tables: list[Table] = []
-    seen = _Labels([])
+    seen = Labels([])
     for piece in pieces:
         last = tables[-1][-1] if tables else None
         if (
@@ -136,7 +138,7 @@ def tables_of(pieces: Sequence[Piece]) -> list[Table]:
             seen.add(piece.rows)
         else:
             tables.append([piece])
-            seen = _Labels(piece.rows)
+            seen = Labels(piece.rows)
     return tables
 
 
@@ -145,25 +147,32 @@ def are_steps(first: Table, second: Table) -> bool:
     a, b = first[0], second[0]
     if a.title != b.title:
         return False
-    if a.step != b.step or not (a.rows and b.rows):
+    before = dict(a.step)
+    moved = {word for word, value in b.step if before.get(word, value) != value}
+    if moved - {"time"} or not (a.rows and b.rows):
         return True
-    is_new = _Labels([row for piece in first for row in piece.rows]).are_new(b.rows)
+    is_new = Labels([row for piece in first for row in piece.rows]).are_new(b.rows)
     if is_new is None:
-        return a.printed != b.printed or split(a.rows[0].text)[0] == split(b.rows[0].text)[0]
+        is_as_long = len(a.rows) == len(b.rows)
+        return (
+            bool(moved)
+            or (is_as_long and a.printed != b.printed)
+            or split(a.rows[0].text)[0] == split(b.rows[0].text)[0]
+        )
     return not is_new
 
 
-class _Labels:
+class Labels:
     """What tells rows apart: the fewest leading whole numbers or words that do, such as an element and its point."""
 
     def __init__(self, rows: Sequence[Line]) -> None:
-        cells = [_leading(row.text) for row in rows]
+        cells = [leading(row.text) for row in rows]
         widths = range(1, max(map(len, cells), default=0) + 1)
         self._width = next((k for k in widths if len({each[:k] for each in cells}) == len(cells)), len(widths))
         self._seen = {each[: self._width] for each in cells}
 
     def _of(self, rows: Sequence[Line]) -> set[tuple[str, ...]]:
-        return {_leading(row.text)[: self._width] for row in rows} - {()}
+        return {leading(row.text)[: self._width] for row in rows} - {()}
 
     def add(self, rows: Sequence[Line]) -> None:
         self._seen |= self._of(rows)
@@ -171,12 +180,12 @@ class _Labels:
     def are_new(self, rows: Sequence[Line]) -> bool | None:
         """``None`` if they have no labels. A page may end within an element, so only most need be new."""
         labels = self._of(rows)
-        if not labels or not _leading(rows[-1].text) + _leading(rows[0].text):
+        if not labels or not leading(rows[-1].text) + leading(rows[0].text):
             return None
         return len(labels & self._seen) <= (len(labels) > 2 and len(self._seen) > 2)
 
 
-def _leading(row: str) -> tuple[str, ...]:
+def leading(row: str) -> tuple[str, ...]:
     return tuple(itertools.takewhile(lambda cell: is_whole(cell) or cell[0].isalpha(), split(row)[:-1]))
 
 
@@ -217,7 +226,7 @@ def _in_place_of_rows(piece: Piece) -> Line | None:
             or (
                 len(heading) > 3
                 and not before.text.strip()
-                and SequenceMatcher(None, heading, words.split()).ratio() > _ALIKE
+                and SequenceMatcher(None, heading, words.split()).ratio() > ALIKE
             )
         ):
             return line

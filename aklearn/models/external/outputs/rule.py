@@ -7,18 +7,39 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from aklearn.base.errors import InputError, check_choice, suggestion
+from aklearn.base.errors import InputError, check_choice, listing, suggestion
 from aklearn.base.text import decode, parse_number, read_bytes
 from aklearn.models.external.log_patterns import MAX_OUTPUT, compiled, line_at
+from aklearn.models.external.outputs.accounting import left_out, strays
 from aklearn.models.external.outputs.columns import Cell, Column, columns_of
-from aklearn.models.external.outputs.lines import SUMMARY, Line, continues, has_numbers, is_number, split, wording
-from aklearn.models.external.outputs.listing import Piece, Table, are_steps, piece_of, pieces_of, tables_of
+from aklearn.models.external.outputs.lines import (
+    SUMMARY,
+    Line,
+    continues,
+    has_numbers,
+    is_number,
+    split,
+    wording,
+)
+from aklearn.models.external.outputs.matrices import FACTOR, written_out
+from aklearn.models.external.outputs.tokens import complex_around, is_clipped
+from aklearn.models.external.outputs.listing import (
+    Labels,
+    Piece,
+    Table,
+    are_steps,
+    leading,
+    piece_of,
+    pieces_of,
+    tables_of,
+)
 from aklearn.models.external.supervisor import STDOUT
 
 REDUCTIONS: dict[str, Callable[[Any], Any]] = {
@@ -28,7 +49,6 @@ REDUCTIONS: dict[str, Callable[[Any], Any]] = {
     "sum": np.sum,
     "mean": np.mean,
 }
-_BEFORE, _AFTER = re.compile(r"(?:\d|(?<![\w-])-|\d\.|\d[eE][-+])\Z"), re.compile(r"\d|\.\d|[eEdD][-+]?\d")
 # What C and Fortran libraries print for an undefined or infinite number: 1.#QNAN, -1.#IND, -nan(ind), NaNQ.
 _UNDEFINED = re.compile(r"(?<![\w.])[-+]?(?:\d\.#[A-Z$]\w*(?:[-+]\d+)?|nan\(\w*\)|nan[qs]\b|[qs]nan\b)", re.IGNORECASE)
 Rows = list[list[Cell]]
@@ -86,7 +106,7 @@ class Output:
         if not path.is_file():
             raise ValueError(f"the solver wrote no file {where}.")
         text = decode(read_bytes(path, "output file", MAX_OUTPUT))
-        return _Reader(self, _UNDEFINED.sub("NaN", text), where).reading()
+        return _Reader(self, written_out(_UNDEFINED.sub("NaN", text)), where).reading()
 
 
 class _Reader:
@@ -98,20 +118,32 @@ class _Reader:
         self.remarks: dict[str, str] = {}
         self._clipped: dict[Cell, str] = {}
         self._block = self._among = ""
+        self._lines = text.split("\n")
 
     def reading(self) -> Reading:
         rule, where = self.rule, self.where
         cells = self._picked(self._whole_text()) if rule.after is None else self._under_headings()
         values = [self._number(cell) for cell in cells]
-        first, last = cells[0].line, cells[-1].line
-        place = f"lines {first} to {last}" if first != last else f"line {first}"
-        shown = line_at(self.text.split("\n", first)[first - 1], 0)
-        source = f"{where}, entry {rule.json}" if rule.json else f"{where}, {place}{self._block}{self._among}: {shown}"
+        source = f"{where}, entry {rule.json}" if rule.json else self._source(cells[0].line, cells[-1].line)
         if clipped := [self._clipped[cell] for cell in cells if cell in self._clipped]:
             self.remarks["clipped"] = f"{clipped[0]} in {where}"
         if rule.reduce:
             return Reading(float(REDUCTIONS[rule.reduce](values)), f"the {rule.reduce} of {source}", self.remarks)
         return Reading(values if len(values) > 1 else values[0], source, self.remarks)
+
+    def _shown(self, number: int) -> str:
+        return line_at(self._lines[number - 1], 0)
+
+    def _source(self, first: int, last: int) -> str:
+        """The first and the last line that were read, and the next that was not."""
+        place = f"lines {first} to {last}" if first != last else f"line {first}"
+        parts = [f"{self.where}, {place}{self._block}{self._among}: {self._shown(first)}"]
+        if first != last:
+            parts.append(f"to line {last}: {self._shown(last)}")
+        below = next((i for i in range(last + 1, len(self._lines) + 1) if self._lines[i - 1].strip()), None)
+        if below:
+            parts.append(f"not read, line {below}: {self._shown(below)}")
+        return "\n    ".join(parts)
 
     def _number(self, cell: Cell) -> float:
         hint = " If the file holds several tables, pick one with after." * (self.row == "all")
@@ -119,6 +151,14 @@ class _Reader:
             raise ValueError(
                 f"line {cell.line} of {self.where} has no column {self.rule.column!r} like the first row's.{hint}"
             )
+        line = "" if self.rule.json else self._lines[cell.line - 1]
+        if whole := complex_around(line, cell.text):
+            raise ValueError(
+                f"line {cell.line} of {self.where} holds the complex number {whole}. Look for the root or the "
+                "logarithm of a negative number, or have the real part or the modulus printed."
+            )
+        if FACTOR.match(line):
+            raise ValueError(f"line {cell.line} of {self.where} is the common factor of a matrix that is not plain.")
         try:
             return parse_number(cell.text)
         except ValueError:
@@ -127,14 +167,15 @@ class _Reader:
     def _doubt(self, text: str) -> None:
         self.remarks.setdefault("ambiguous", f"{self.where} {text}")
 
-    def _differs(self, chosen: Sequence[Cell], other: Callable[[], Rows]) -> bool:
-        among = self._among
+    def _differs(self, chosen: Sequence[Cell], other: Callable[[], Rows], unreadable: bool = False) -> bool:
+        """Whether the ``other`` rows would give something else. ``unreadable`` is the answer if they give nothing."""
+        among, remarks = self._among, dict(self.remarks)
         try:
             return [cell.text for cell in self._picked(other())] != [cell.text for cell in chosen]
         except ValueError:
-            return False
+            return unreadable
         finally:
-            self._among = among
+            self._among, self.remarks = among, remarks
 
     def _picked(self, rows: Rows) -> list[Cell]:
         try:
@@ -188,6 +229,7 @@ class _Reader:
                         f"prints a table in pieces, and only that under line {page.heading.number} was read. "
                         'To read whole tables, give block = "all" and pick the entry in the formula.'
                     )
+                self._account_for(table or [page], cells)
                 return cells
         assert table is not None
         self._block = f" (block {index % len(tables) + 1} of {len(tables)})" * (len(tables) > 1)
@@ -202,9 +244,12 @@ class _Reader:
         rivals = {each[0].title: each for each in others if each[0].rows or each[0].absent}
         for rival in rivals.values():
             a, b = rival[0], table[0]
-            if are_steps(rival, table) or (a.printed == b.printed and self.row != "all" and len(a.rows) <= len(b.rows)):
+            may_be_one = bool(a.rows and b.rows and Labels(a.rows).are_new(b.rows) is not False)
+            is_repeated = a.printed == b.printed and self.row != "all" and len(a.rows) <= len(b.rows)
+            if are_steps(rival, table) or (is_repeated and not (may_be_one and leading(b.rows[0].text))):
                 continue
-            if a.absent or self._differs(cells, lambda rival=rival: self._of_table(rival)):  # type: ignore[misc]
+            unreadable = may_be_one and (self.row is not None or self.rule.regex is None)
+            if a.absent or self._differs(cells, partial(self._of_table, rival), unreadable):
                 first, second = next(
                     (p for p in zip(a.printed, b.printed, strict=False) if p[0] != p[1]), a.printed[:1] * 2
                 )
@@ -220,7 +265,24 @@ class _Reader:
         repeats = table[-1].repeats
         if repeats and self._differs(cells, lambda: self._of_table(table, self.rule.regex is None)):
             self._doubt(f"goes on at line {repeats[0].number} with rows that may be another table. End it with until.")
+        self._account_for(table, cells)
         return cells
+
+    def _account_for(self, table: Table, cells: list[Cell]) -> None:
+        """Leaves a remark if a row of the block was passed over and would have counted, or if a stray line was read."""
+        missed = [left_out(table, piece) for piece in table]
+        whole = [replace(each, rows=sorted([*each.rows, *more])) for each, more in zip(table, missed, strict=True)]
+        rows = [row for more in missed for row in more]
+        if rows and self._differs(cells, lambda: self._of_table(whole, self.rule.regex is not None), unreadable=True):
+            shown = listing((f"'{self._shown(row.number)}'" for row in rows), 3)
+            self._doubt(
+                f"has more rows like the table's from line {rows[0].number} on, which were left out: {shown}. "
+                "Say with until where the table ends."
+            )
+        if self.rule.column is not None and (odd := strays(whole)):
+            without = [replace(each, rows=[row for row in each.rows if row not in odd]) for each in whole]
+            if self._differs(cells, lambda: self._of_table(without)):
+                self._doubt(f"has '{self._shown(odd[0].number)}' at line {odd[0].number}, which was counted as a row.")
 
     def _of_table(self, table: Table, with_repeats: bool = False) -> Rows:
         first, rule = table[0], self.rule
@@ -298,8 +360,7 @@ class _Reader:
             start, stop = match.span(match.re.groups) if match[match.re.groups] else match.span()
             line, end = line + text.count("\n", end, start), start
             rows.append([cell := Cell(match[match.re.groups] or "", line)])
-            before = text[start : start + 1] not in "+- " and _BEFORE.search(text[max(start - 4, 0) : start])
-            if before or _AFTER.match(text, stop):
+            if is_clipped(text, start, stop, match.end()):
                 self._clipped[cell] = f"{cell.text} from '{line_at(text, start)}'"
         if rows and self.row is None and (spoilt := self._undefined_after(text, end)):
             rows.append([Cell("nan", line + text.count("\n", end, spoilt))])
