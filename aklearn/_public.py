@@ -19,6 +19,7 @@ from aklearn.evaluation.executors.slurm import Slurm
 from aklearn.files.problem_file import catalogue, load
 from aklearn.inputs.discrete import Discrete
 from aklearn.inputs.distributions import (
+    GEV,
     Beta,
     Exponential,
     Frechet,
@@ -56,6 +57,7 @@ __all__ = [
     "ASUS",
     "BM2C",
     "FORM",
+    "GEV",
     "IS",
     "MC",
     "RASA",

@@ -45,7 +45,7 @@ def test_a_complex_number_is_a_failed_call(number, rule):
 
 
 def test_a_complex_matrix_is_refused_but_a_real_part_alone_is_read():
-    with pytest.raises(ValueError, match="factor|complex"):
+    with pytest.raises(ValueError, match=r"factor|complex"):
         read("d =\n\n  1.0e+03 *\n\n   1.0005 +     0i   2.0010 + 3.0015i\n", regex=r"d =\s+(\S+)")
     assert surely("u = 1.2000 + 0.0000i\n", regex=r"= (\S+)") == 1.2
 

@@ -10,11 +10,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import threadpoolctl
 from scipy import stats
 from scipy.spatial.distance import pdist
 
 import aklearn as ak
 from aklearn.active import convergence
+from aklearn.base.threads import single_threaded
 from tests.support import CASES, NORMAL, Counted, holds, quick, standard
 
 sf = stats.norm.sf
@@ -151,3 +153,11 @@ def test_the_calls_needed_follow_the_rate_at_which_the_interval_shrinks():
     steps = [SimpleNamespace(n_calls=n, low=1 - 10 / n, high=1 + 10 / n, tol=0.05) for n in range(20, 101)]
     assert 50 <= convergence.calls_needed(steps) <= 200  # 10/n is 0.05 after 100 more
     assert convergence.calls_needed(steps[:5]) is None
+
+
+def test_the_engine_uses_one_thread_and_leaves_the_model_its_own():
+    def threads():
+        return {each["num_threads"] for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpoolctl.threadpool_limits(2):
+        assert single_threaded(threads)() == {1} and threads() == {2}

@@ -157,3 +157,14 @@ def test_the_torque_arm_on_two_meshes(here):
     """The reference is from importance sampling on the fine mesh, by benchmarks/torque_arm.py."""
     result = ak.estimate(ak.load(ROOT / "examples/torque-arm/two-meshes.toml"), AUTO, budget=40, tol=0.1)
     assert result.converged and holds(result, 1.116e-4) and result.details["coarse"]["correlation"] > 0.9
+
+
+def test_a_python_coarse_model_reads_a_definition(here):
+    write("m.py", "def fine(x, load):\n    return 3 - load\ndef coarse(load):\n    return 2.8 - load")
+    write(
+        "p.toml",
+        '[definitions]\nload = "1.2*x"\n[variables]\nx = {dist = "normal", mean = 0, std = 1}\n'
+        '[model]\npython = "m.py:fine"\n[coarse]\npython = "m.py:coarse"\ncost = 0.1',
+    )
+    result = ak.estimate(ak.load("p.toml"), AUTO)
+    assert result.n_coarse > 0 and holds(result, sf(2.5))

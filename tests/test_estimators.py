@@ -168,3 +168,10 @@ def test_the_metaball_on_a_surrogate(name, factor, most):
     result = ak.estimate(ak.load("metaball"), quick(name))
     assert result.converged and result.n_calls <= most and 1 / factor < result.pf / 1.949e-5 < factor
     assert holds(result, 1.949e-5) and result.details["direct_pf"] == pytest.approx(1.949e-5, rel=0.05)
+
+
+def test_form_shows_no_probability_before_it_has_one():
+    shown = []
+    ak.estimate(ak.Problem(lambda x: 3 - x, {"x": ak.Normal(0, 1)}), "form", progress=shown.append)
+    known = [step.pf for step in shown if step.interval != (0, 1)]
+    assert known and max(known) < 0.01

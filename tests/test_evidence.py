@@ -126,7 +126,7 @@ def test_a_reading_on_a_thin_curve_says_that_it_is_too_sharp():
         (lambda: [ak.Survived(at={"s": 9})], "Did you mean 'S'"),
         (lambda: [ak.Survived(at={})], "needs at"),
         (lambda: [ak.Survived(at={"S": [1, 2]})], "another length"),
-        (lambda: [ak.Survived(at={"S": "R"})], "R"),
+        (lambda: [ak.Survived(at={"S": "Q"})], "Q"),
         (lambda: [ak.Measured("R", 9, std=0)], "above 0"),
         (lambda: ["R - 9"], "no inequality"),
         (lambda: ["R == 9"], "Measured"),
@@ -209,3 +209,35 @@ def test_a_corner_that_a_proof_load_cuts_is_one_mode_and_two_regions_stay_two():
     assert [round(mode.point["traffic"]) for mode in beam.explanation.modes] == [450]
     both = ak.Problem(lambda x, y: 3 - abs(x) + 0.1 * y, {"x": NORMAL, "y": NORMAL}, given=["y > 0"])
     assert [mode.share for mode in ak.estimate(both, AUTO).explanation.modes] == pytest.approx([0.5, 0.5], abs=0.1)
+
+
+def test_a_proof_load_may_be_a_variable():
+    variables = {"R": ak.Normal(100, 8), "S": ak.Normal(75, 6), "T": ak.Normal(95, 4)}
+    result = ak.estimate(ak.Problem(lambda R, S: R - S, variables, given=[ak.Survived(at={"S": "T"})]), AUTO)
+    both = stats.norm(100, 8).expect(lambda r: stats.norm.sf(r, 75, 6) * stats.norm.cdf(r, 95, 4))
+    assert holds(result, both / stats.norm.cdf(5 / 80**0.5))
+
+
+def test_a_test_may_show_only_that_one_limit_state_held():
+    variables = {"R": ak.Normal(100, 8), "S": ak.Normal(75, 6), "K": ak.Normal(100, 8)}
+    limits, given = {"uls": "r - s", "sls": "k - s"}, [ak.Survived(at={"S": 105}, of="uls")]
+    options = {"limit_state": limits, "system": "series", "given": given}
+    problem = ak.Problem(lambda R, S, K: {"r": R, "s": S, "k": K}, variables, **options)
+    assert holds(ak.estimate(problem, AUTO), stats.norm.sf(2.5))
+
+
+def test_a_test_may_precede_the_first_period():
+    variables = {"R": ak.Normal(100, 8), "S": ak.Largest(ak.Gumbel(location=40, scale=5), "t")}
+    given = [ak.Survived(at={"t": 0, "S": 95})]
+    problem = ak.Problem(lambda R, S, t: R - 0.1 * t - S, variables, parameters={"t": 50}, given=given)
+    load = stats.gumbel_r(40 + 5 * np.log(50), 5)
+    pf = stats.norm(100, 8).expect(lambda r: load.sf(r - 5), lb=95, conditional=True)
+    assert holds(ak.estimate(problem, AUTO), pf)
+
+
+def test_the_report_lists_only_what_the_evidence_changes(here):
+    variables = {"R": ak.Normal(100, 8), "S": ak.Normal(75, 6), "wind": ak.Normal(0, 3)}
+    problem = ak.Problem(lambda R, S, wind: R - S - wind, variables, given=[ak.Measured("R", 95, 4)])
+    result = ak.estimate(problem, AUTO)
+    changed = [name for name, each in result.explanation.distributions.items() if each["before"] != each["after"]]
+    assert changed == ["R"] and "characteristic value" in result.report("report.html").read_text()

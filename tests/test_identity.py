@@ -90,12 +90,13 @@ def test_what_cannot_be_seen_is_named_and_one_call_verifies_it(here, caplog, mon
             ak.estimate(problem, store="run", verify=verify)
 
 
-def test_a_data_file_that_has_changed_is_named_in_the_result(here):
+def test_a_data_file_that_has_changed_is_refused_by_name(here):
     problem = problem_of("DATA = 'limit.txt'\ndef g(x):\n    return float(open(DATA).read()) - x")
     write("limit.txt", "3")
     assert "has changed" not in said(sample(problem))
     write("limit.txt", "2")
-    assert all("the file limit.txt has changed" in said(sample(problem, budget)) for budget in (6, 7))
+    with pytest.raises(ak.InputError, match=r"has changed.*the file limit\.txt"):
+        sample(problem)
 
 
 def test_another_version_of_python_reads_code_alike(here):
@@ -103,13 +104,13 @@ def test_another_version_of_python_reads_code_alike(here):
     others = [*filter(None, found), *Path.home().glob(".pyenv/versions/3.1[1-9]*/bin/python")]
     write("m.py", "C = 2\ng = lambda x, y: sum(C * e**2 for e in [x, y] if e > -1.5) - len(f'{x:.{C}f}')\n")
     script = (
-        f"import runpy\nread = runpy.run_path({str(ROOT / 'aklearn/models/code.py')!r})['read_code']\nimport m\n"
+        f"import m, runpy\nread = runpy.run_path({str(ROOT / 'aklearn/models/identity/code.py')!r})['read_code']\n"
         "code = read(m.g.__code__, vars(m))\nprint(code.text, sorted(code.globals))"
     )
-    ran = [subprocess.run([each, "-c", script], capture_output=True, text=True) for each in (sys.executable, *others)]
-    texts = [each.stdout for each in ran if each.returncode == 0]
-    if len(texts) < 2:
+    others = [each for each in others if subprocess.run([each, "-V"], capture_output=True).returncode == 0]
+    if not others:
         pytest.skip("no other version of Python is installed")
+    texts = [subprocess.check_output([each, "-c", script], text=True) for each in (sys.executable, *others)]
     assert "BinOp" in texts[0] and len(set(texts)) == 1
 
 

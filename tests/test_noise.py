@@ -229,3 +229,10 @@ def test_counting_converges_and_survives_ask_and_tell(early):
     while points := job.ask(20):
         job.tell(points, [rough(**point) for point in points])
     assert job.result().converged and holds(job.result(), ROUGH_PF) and "count" in job.result().why
+
+
+def test_seeds_fit_a_field_of_eight_characters():
+    seeds = []
+    problem = ak.Problem(lambda x, seed: seeds.append(seed) or 3 - x, {"x": ak.Normal(0, 1)}, noise="stochastic")
+    ak.estimate(problem, "mc", budget=500)
+    assert len(seeds) == 500 and 0 < min(seeds) < max(seeds) < 10**7

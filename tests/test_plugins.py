@@ -1,17 +1,19 @@
 """A user's own kernel, regressor, limit state, start and stop rule."""
 
 import pickle
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import BayesianRidge, LinearRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import PolynomialFeatures
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 import aklearn as ak
@@ -339,3 +341,34 @@ def test_a_difference_has_students_interval_on_the_pairs():
     assert np.log(row["calls_interval"]) == pytest.approx(
         stats.ttest_rel(np.log(calls["b"]), np.log(calls["a"])).confidence_interval()
     )
+
+
+@pytest.mark.parametrize(
+    "surrogate",
+    [
+        lambda: ak.Kriging(kernel=kernels.Matern()),
+        lambda: ak.Kriging(kernel=kernels.DotProduct(sigma_0=0) * kernels.RBF()),
+        lambda: TransformedTargetRegressor(GaussianProcessRegressor(), transformer=StandardScaler()),
+        lambda: ak.Kriging(kernel=bounded_kernel("prior")),
+    ],
+)
+def test_these_surrogates_work_with_a_reading_of_an_output(surrogate):
+    variables, given = {"x": ak.Normal(0, 1), "y": ak.Normal(0, 1)}, [ak.Measured("u", 2, 1)]
+    problem = ak.Problem(lambda x, y: {"u": y, "s": x + y}, variables, limit_state="4 - s", given=given)
+    result = ak.estimate(problem, ak.Auto(surrogate=surrogate()), budget=14)
+    assert holds(result, stats.norm.sf(3 / 1.5**0.5))
+
+
+def bounded_kernel(how):
+    gpytorch = pytest.importorskip("gpytorch")
+    if how == "prior":
+        return gpytorch.kernels.RBFKernel(lengthscale_prior=gpytorch.priors.UniformPrior(2.0, 3.0))
+    bounds = gpytorch.constraints.Interval(2.0, 3.0, transform=None, initial_value=2.5)
+    return gpytorch.kernels.RBFKernel(lengthscale_constraint=bounds)
+
+
+@pytest.mark.parametrize("how", ["prior", "constraint"])
+def test_the_bounds_of_a_kernel_hold(how):
+    problem = ak.Problem(lambda x: 3 - x + np.sin(4 * x), {"x": ak.Normal(0, 1)})
+    result = ak.estimate(problem, ak.Auto(surrogate=ak.Kriging(kernel=bounded_kernel(how))), budget=12)
+    assert 2 <= float(re.search(r"lengthscale\D+([\d.]+)", str(result.surrogate.hyperparameters))[1]) <= 3

@@ -286,3 +286,31 @@ def test_the_command_line_takes_listed_values_and_choices(here):
     assert cli("sweep", "p.toml", "--over", "n", "--points", "3,1.5", "--json").json["values"] == [1.5, 3]
     assert cli("design", "p.toml", "--choices", "n=3,4,5", "--beta", 3.8, "--json").json["parameters"] == {"n": 4}
     assert "different numbers" in cli("design", "p.toml", "--choices", "n=3", "--beta", 3).err
+
+
+@pytest.mark.slow
+def test_a_design_without_a_cost_names_the_values_that_are_unsafe():
+    problem = ak.Problem(lambda z, b: 2 + (b - 3) ** 2 - z, {"z": ak.Normal(0, 1)}, parameters={"b": 1.0})
+    result = ak.design(problem, {"b": (1, 5)}, quick("auto"), beta=3)
+    assert not result.converged and "2 < b < 4 is unsafe" in said(result) and "whole range" not in said(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_design_prints_no_less_than_its_target(seed):
+    variables = {"R": ak.Lognormal(100, 8), "S": ak.Gumbel(65, 6)}
+    problem = ak.Problem(lambda R, S, a: a * R - S, variables, parameters={"a": 1.0})
+    assert 3.8 <= ak.design(problem, {"a": (0.8, 2)}, quick("auto"), beta=3.8, seed=seed).beta < 3.82
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [13, 45])
+def test_sweeps_and_designs_show_the_warnings_of_their_run(budget):
+    variables = {"R": ak.Normal(100, 8), "S": ak.Normal(65, 6)}
+    problem = ak.Problem(lambda R, S, a: None if S > 78 else a * R - S, variables, parameters={"a": 1.0})
+    options = {"method": quick("auto", explore=False), "budget": budget, "on_failure": "failure"}
+    for result in (
+        ak.sweep(problem, {"a": (0.9, 1.1)}, points=3, **options),
+        ak.design(problem, {"a": (0.8, 1.3)}, beta=2, **options),
+    ):
+        assert "explore is off" in said(result) and "region where the model fails" in said(result)

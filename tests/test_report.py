@@ -78,3 +78,12 @@ def test_any_run_folder_gives_a_report(here, name, budget, shows):
 def test_a_missing_plot_says_why():
     with pytest.raises(ak.InputError, match="needs a trained surrogate"):
         ak.estimate(standard(lambda x: x), "mc").plot("slice")
+
+
+def test_derivatives_are_ranked_for_a_change_of_one_standard_deviation(here):
+    variables = {"tiny": ak.Normal(0, 1e-3), "huge": ak.Normal(0, 1e3)}
+    result = ak.estimate(ak.Problem(lambda tiny, huge: 3 - 600 * tiny - 8e-4 * huge, variables), quick("auto"))
+    table = result.report("report.html").read_text().partition("σ dβ/d std")[2]
+    rows = re.findall(r"<td>(huge|tiny)</td>.*?>(-[\d.]+)<.*?>(-[\d.]+)<", table, re.DOTALL)[:2]
+    assert [name for name, *_ in rows] == ["huge", "tiny"]
+    assert [float(each) for row in rows for each in row[1:]] == pytest.approx([-0.8, -1.92, -0.6, -1.08], rel=0.1)

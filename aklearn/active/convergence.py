@@ -19,7 +19,8 @@ _SETTLED = 40  # calls beyond the start, before which slow progress is normal
 
 NOISY = (
     'g jitters from point to point, and that counts as risk. If it is error, say noise="numerical". Otherwise refine '
-    "the mesh or tighten the solver's tolerance, print more digits, or loosen tol."
+    "the mesh or tighten the solver's tolerance, print more digits, or loosen tol. A model that keeps state from call "
+    "to call looks the same: reset it in each call."
 )
 ROUGH = (
     "g is slow to learn, as the least or largest of many parts is. If it is one, return the parts as a vector: "

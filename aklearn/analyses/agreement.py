@@ -19,7 +19,11 @@ def with_coarse(estimate: Estimate, run: Run) -> Estimate:
     if (calls := run.evaluator.coarse) is None:
         return estimate
     failed = calls.cache.n_failed() if isinstance(calls, Evaluator) else calls.n_failed
-    found: dict[str, Any] = {"n_calls": calls.n_calls, "cost": calls.limit.cost, "failed_calls": failed}
+    found: dict[str, Any] = {
+        "n_calls": calls.n_paid if isinstance(calls, Evaluator) else calls.n_calls,
+        "cost": calls.limit.cost,
+        "failed_calls": failed,
+    }
     data, trainer = run.evaluator.data().take(run.evaluator.data().ok), run.trainer
     if trainer and trainer.coarse and len(data) > 2 and (rough := trainer.coarse(Effort.USUAL)):
         fine, coarse = calls.limit.system.margin(data.values.T), rough.value(data.u)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -114,20 +115,26 @@ class AskTell:
 
         Give ``points`` (dicts or rows) with their ``results`` (g, or dicts of outputs), or a single table with a
         column per variable and per output or g: a CSV, TSV or xlsx file, a dict of columns or a data frame. A vector
-        is ``(n, k)``, or the columns ``stress[0]``, ``stress[1]`` and so on.
+        is ``(n, k)``, or the columns ``stress[0]``, ``stress[1]`` and so on. A run whose column for a parameter holds
+        another value is kept under that value.
         """
         limit, names = self._limit, tuple(self._limit.space.names)
         needed = sorted("g" if name == limit.model.alias else name for name in limit.needed_outputs())
         bare = "result" if "g" in names else "g"
         wanted = [[bare]] if limit.direct or not needed else [needed, [bare]]
         wanted = [needed] if limit.evidence.learned else wanted  # g alone would say nothing of the evidence
+        parameters = [name for name, value in limit.parameters.items() if isinstance(value, Real) and name != bare]
+        optional = [*parameters, *(name for name in limit.perhaps_needed if name != limit.model.alias)]
         if isinstance(points, str | os.PathLike):
-            table = read_table(Path(points), names, wanted)
+            table = read_table(Path(points), names, wanted, optional)
         else:
-            table = _table(points, results, names, wanted)
-        outputs = table.outputs if list(table.outputs) == needed else {limit.told_g: table.outputs[bare]}
+            table = _table(points, results, names, wanted, optional)
+        outputs = {name: column for name, column in table.outputs.items() if name not in parameters}
+        values = {name: table.outputs[name] for name in parameters if name in table.outputs}
+        if not (needed and set(needed) <= outputs.keys()):
+            outputs = {limit.told_g: outputs[bare]}
         with self._open() as store:
-            return record_told(store, limit, table.x, outputs, table.places)
+            return record_told(store, limit, table.x, outputs, table.places, values)
 
     def result(self) -> Result:
         """The result from the runs told so far."""
@@ -168,7 +175,7 @@ def _numbers(name: str, column: Any) -> Array:
     return numbers if sizes[0] > 1 else numbers[:, 0]
 
 
-def _table(points: Any, results: Any, names: tuple[str, ...], wanted: list[list[str]]) -> Table:
+def _table(points: Any, results: Any, names: tuple[str, ...], wanted: list[list[str]], optional: list[str]) -> Table:
     try:
         columns = _columns(points, names)
         if results is not None:
@@ -180,7 +187,7 @@ def _table(points: Any, results: Any, names: tuple[str, ...], wanted: list[list[
         if missing := [name for name in (*names, *outputs) if name not in columns]:
             raise InputError(f"tell got no values for {listing(missing)}. Give one per variable, and per output or g.")
         x = np.column_stack([_numbers(name, columns[name]) for name in names])
-        found = {name: _numbers(name, columns[name]) for name in outputs}
+        found = {name: _numbers(name, columns[name]) for name in (*outputs, *optional) if name in columns}
         if x.shape[1] != len(names) or any(len(each) != len(x) for each in found.values()):
             raise ValueError
     except InputError:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import sys
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,20 @@ from aklearn.base.errors import InputError, ModelError, listing
 from aklearn.base.text import aligned, canonical, printable
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.evaluation.suspicions import SCATTERS, remarks
+from aklearn.inputs.marginal import moments_of
+from aklearn.inputs.space import InputSpace
+from aklearn.inputs.trend import Trend
 from aklearn.models.external.command import CommandModel
-from aklearn.models.model import NoOutputs, Workplace
+from aklearn.models.model import Blame, NoOutputs, Workplace
 from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, limit_of
 
 _FAR = 6.0  # σ, which a probability of 1e-9 reaches
+_ASIDE = (0.9, 0.4, 1.3)  # σ, in turns, of the second point that a vectorised model gets
+_MIXES = (
+    "The model gives the median other outputs when it gets a second point too. Each row is a point, so take a mean, a "
+    "sum or a largest value with axis=1. If it scatters or keeps state instead, say noise or reset that."
+)
 _SHOWN = 4  # entries of a vector
 
 
@@ -66,7 +75,8 @@ def check(
     """Show where each variable goes, fill the templates, and call the model once, at the median.
 
     An analysis with the same ``store`` reuses that call. With ``call=False`` the model is not run. With
-    ``twice`` a second call at the same point shows whether the model scatters.
+    ``twice`` a second call at the same point shows whether the model scatters. A vectorised model also gets two points
+    at once, which shows whether it keeps them apart.
 
     >>> import aklearn as ak
     >>> checked = ak.check(ak.Problem(lambda R, S: R - S, {"R": ak.Normal(10, 1), "S": ak.Normal(7, 1)}))
@@ -109,6 +119,7 @@ def check(
             else:
                 outputs, margins, section = _median_call(evaluator, is_new)
                 sections += [section, *scatter]
+                errors += _mixed_rows(evaluator, median)
                 if limit.coarse is not None:
                     evaluator.budget = sys.maxsize
                     evaluator.add_coarse(coarse)
@@ -177,9 +188,8 @@ def _variables(limit: LimitState, points: Array) -> str:
             notes.append(f"{name} is a new whole number for each call. It goes to {place}.")
             continue
         if name in space.fields:
-            law = space.layout.law_at(space.fields[name].marginal, points[1:2])
-            numbers = *law.moments(), *law.from_normal(np.array([-_FAR, 0, _FAR]))
-            rows.append([name, listing(places[columns[0]], 3) or "NOWHERE", *(f"{each:.5g}" for each in numbers)])
+            for label, numbers in _of_field(space, name, points[1:2]).items():
+                rows.append([label, listing(places[columns[0]], 3) or "NOWHERE", *(f"{each:.5g}" for each in numbers)])
             notes.append(f"{name}: {space.fields[name]!r}")
             continue
         kinds = {(space.marginals[j], bool(places[j])) for j in columns}
@@ -201,6 +211,35 @@ def _variables(limit: LimitState, points: Array) -> str:
     return "\n".join([aligned(rows, 2), *dict.fromkeys(notes)])
 
 
+def _of_field(space: InputSpace, name: str, median: Array) -> dict[str, tuple[Any, ...]]:
+    """Its mean, std and three quantiles; with a trend, those at its first and its last point."""
+    law, scores = space.layout.law_at(space.fields[name].marginal, median), np.array([-_FAR, 0, _FAR])
+    if not isinstance(law, Trend):
+        return {name: (*law.moments(), *law.from_normal(scores))}
+    count = len(space.fields[name].modes)
+
+    def at(point: int, z: Array) -> Array:
+        return law.from_normal(np.tile(z, (count, 1)))[point]
+
+    return {f"{name}[{i}]": (*moments_of(partial(at, i)), *at(i, scores)) for i in (0, count - 1)}
+
+
+def _mixed_rows(evaluator: Evaluator, median: Array) -> list[str]:
+    """Calls a vectorised model with the median and another point together, unless that has been done."""
+    limit, calls = evaluator.limit, evaluator.calls
+    if not limit.model.vectorized or isinstance(limit.model, NoOutputs) or limit.noise:
+        return []
+    if not any("mixes" in note for note in calls.notes.values()):
+        other = limit.space.to_physical(np.resize(_ASIDE, (1, limit.space.dimension)))
+        task, outcome = evaluator.run_apart(np.vstack([median, other]), "check")
+        first = {name: column[:1] for name, column in outcome.outputs.items()}
+        mixes = outcome.error is None and bool(evaluator.differing(evaluator.cache.lookup(median), first))
+        evaluator.store.add(
+            task.x, replace(outcome, outputs={}, blame=Blame.WORKER), [{"why": "check", "mixes": mixes}] * 2
+        )
+    return [_MIXES] if any(note.get("mixes") for note in calls.notes.values()) else []
+
+
 def _places(limit: LimitState) -> dict[int, list[str]]:
     """Where each variable goes, by column."""
     model = limit.model
@@ -210,11 +249,9 @@ def _places(limit: LimitState) -> dict[int, list[str]]:
         own = f"{owner}[0]" if owner in limit.space.fields else name
         if isinstance(model, CommandModel):
             places[j] += [each.where for each in model.placeholders if each.name == own]
-            places[j] += [
-                f"the definition {k}" for k, each in model.quantities.definitions.items() if base in each.names
-            ]
-        elif not isinstance(model, NoOutputs) and j in limit.columns:
+        elif not isinstance(model, NoOutputs) and j in (model.direct if model.definitions else limit.columns):
             places[j].append("the model")
+        places[j] += [f"the definition {k}" for k, each in model.definitions.items() if base in each.names]
         laws = {*zip(limit.space.owners, limit.space.marginals, strict=True)}
         places[j] += sorted({f"the variable {other}" for other, law in laws if base in law.needs})
         if base in limit.evidence.names:

@@ -19,11 +19,12 @@ from aklearn.base.plain import plain
 from aklearn.methods.base import Method
 from aklearn.methods.designing import Designing
 from aklearn.models.identity.reading import read_model
-from aklearn.optimisation.goal import Goal
+from aklearn.optimisation.goal import Goal, scattered
 from aklearn.optimisation.optimum import Target
 from aklearn.problem.problem import Problem, limit_of
 
 MOST_PARAMETERS = 10
+_TRIALS = 64  # designs, whose cost and constraints a stored answer keeps
 SYSTEM = "the system"
 
 
@@ -138,6 +139,9 @@ def design(
     key = repr(sorted(read_model([cost, constraints, base.parameters], {}).parts.items()))
     chosen = Designing(targets=_targets(beta, list(base.formulas)), goal=goal, key=key, **auto_options(method))
 
+    trial = scattered(len(laws), _TRIALS, np.random.default_rng(0))
+    cheap = [float(value) for each in (price, *rules.values()) if each for value in each.at_scores(laws, trial)]
+
     def priced(result: Result) -> Result:
         if price is None or "design" not in result.details:
             return result
@@ -145,7 +149,7 @@ def design(
         spent = float(price({name: np.array([value]) for name, value in found["parameters"].items()})[0])
         return replace(result, details={**result.details, "design": found | {"cost": spent}})
 
-    return Design(analyse(problem, limit, "design", chosen, priced, also_read=read, **options))
+    return Design(analyse(problem, limit, "design", chosen, priced, also_read=read, cheap=cheap, **options))
 
 
 def _targets(beta: Any, names: list[str]) -> tuple[Target, ...]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from aklearn.analyses.agreement import with_coarse
 from aklearn.analyses.progress import Reporter
+from aklearn.analyses.recall import cheap_values, still_holds
 from aklearn.analyses.remainder import remainder_warnings
 from aklearn.analyses.result import Progress, Result
 from aklearn.analyses.settings import Settings
@@ -29,9 +30,16 @@ from aklearn.problem.limit_state import LimitState
 from aklearn.storage import corrections
 from aklearn.storage.results import read_result, save_result
 from aklearn.storage.store import Store
+from aklearn.storage.tables import coarse_calls
 
 # Finished analyses of this release and later ones stay finished, so that an upgrade costs no calls.
 _ANSWERS_SINCE = "0.1.0"
+_KEPT_NUMBERS = 200_000  # of the table of calls in a stored result; a larger one is read from the journal again
+_MOVED = "The run folder was moved or removed during the run, so it holds the calls but not this result."
+_UNTESTED = (
+    "The last calls all failed, and no call was left to test whether the model still works. If that was an outage, "
+    "this result is wrong. Raise the budget and run again."
+)
 
 
 class Analysis:
@@ -52,15 +60,17 @@ class Analysis:
         keep_busy: bool = False,
         shown: LimitState | None = None,
         coarse: tuple[Store, Runner] | None = None,
+        cheap: Sequence[float] = (),
     ) -> None:
         """The folder keeps the answer under the name of its ``question``, once that has ``completed`` it.
 
         ``shown`` is the limit state as the user gave it, where ``limit`` has pinned parameters. ``coarse`` is the
-        session of a coarse model that costs something.
+        session of a coarse model that costs something. ``cheap`` holds values of the user's other functions, such as a
+        design's cost, by which a change of those is seen.
         """
         self.limit, self.settings, self.store, self._report, self._runner = limit, settings, store, report, runner
         self._forewarnings, self._question, self._completed = warnings, question, completed
-        self._shown = shown or limit
+        self._shown, self._cheap = shown or limit, cheap
         self._setup = settings.describe(name, self._shown)
         self._history: list[Progress] = []
         self._latest = Estimate()
@@ -73,12 +83,15 @@ class Analysis:
         if uses_coarse(settings.method, limit):
             self.evaluator.add_coarse(coarse, on_wait=hooks["on_wait"])
             self._forewarnings = [*warnings, *(coarse[0].warnings if coarse else ())]
+        self._unused_coarse: dict[str, Any] = {}
+        count, cost = coarse_calls(store.folder) if coarse is None else (0, None)
+        if count and (cost := (limit.coarse and limit.coarse.cost) or cost):
+            self.evaluator.prepaid, self._unused_coarse = count * cost, {"n_calls": count, "cost": cost}
 
     def _width(self) -> int:
         workers = self._runner.width if self._runner else 1
-        return (
-            max(workers - self.evaluator.running, 1) if self.evaluator.keeps_busy else max(self.settings.batch, workers)
-        )
+        wanted = workers - self.evaluator.running if self.evaluator.keeps_busy else max(self.settings.batch, workers)
+        return max(min(wanted, self.evaluator.budget), 1)
 
     def _now(self) -> Progress:
         running = min(self.evaluator.running, self._runner.width if self._runner else 0)
@@ -119,17 +132,27 @@ class Analysis:
             return cut_short(method, run, self._latest).ended(status, warning, *run.advice)
         except KeyboardInterrupt:
             return Estimate().ended(Status.INTERRUPTED, "The run was interrupted before its calls were assessed.")
+        finally:
+            if status == Status.INTERRUPTED:
+                self.evaluator.collect_interrupted()
 
     def run(self, asking: bool = False) -> Result:
         """With ``asking`` and no runner, raises ``Wanted`` as soon as the method needs a new call."""
         former = self._former_warnings()
+        self.evaluator.retry_streak()
         result, own = self._stored() or self._worked_out(asking)
         doubts = *self._forewarnings, *self.store.warnings, *former, *suspicions(self.evaluator.cache)
         result = replace(result, warnings=tuple(dict.fromkeys((*doubts, *own))))
+        if files := {name: each for name, each in self.store.opened.digests.items() if each}:
+            result = replace(result, setup={**result.setup, "files": files})
+        if self.store.has_moved:
+            return replace(result, warnings=(*result.warnings, _MOVED))
         if self.store.folder is not None:
             explanation = None if result.status == Status.INTERRUPTED else plain(result.explanation)
             content = {"key": self._key(), "result": result.to_dict(), "warnings": own, "explanation": explanation}
-            content["revision"] = corrections.REVISION
+            content |= {"revision": corrections.REVISION, "cheap": cheap_values(self.evaluator, self._cheap)}
+            is_small = sum(map(np.size, result.calls.values())) <= _KEPT_NUMBERS
+            content |= plain({"calls": result.calls} if is_small else {"g": result.calls["g"]})
             content |= {"why": result.why} if set(result.why) != {"sample"} else {}
             save_result(self.store.folder, content, self._question)
         self._report.end(result.status)
@@ -147,7 +170,9 @@ class Analysis:
         )
         if estimate.status == Status.CONVERGED and self.settings.tol < estimate.half_width < np.inf:
             estimate = estimate.ended(estimate.status, f"The interval is wider than tol ({self.settings.tol:.1%}).")
-        estimate = with_coarse(estimate, run)
+        estimate = (
+            estimate.with_details(coarse=self._unused_coarse) if self._unused_coarse else with_coarse(estimate, run)
+        )
         self._record(estimate)
         result = Result(
             float(estimate.pf),
@@ -174,6 +199,8 @@ class Analysis:
         counted = {"failure": "as failures", "safe": "as safe", "unknown": "both ways for the interval"}
         note = f"The model failed at {failed:,} points, which count {counted.get(run.policy, 'for nothing')}."
         estimate = estimate.with_details(failed_calls=failed).ended(estimate.status, note)
+        if self.evaluator.is_after_suspect_streak and not self.evaluator.remaining:
+            estimate = estimate.ended(estimate.status, _UNTESTED)
         if run.policy != "unknown" or run.trainer is not None:
             return estimate
         # The first pass took them as safe. The same seed finds most of the second pass in the cache.
@@ -210,16 +237,14 @@ class Analysis:
             content = read_result(folder, self._question) if folder is not None and self.evaluator.n_calls else None
         except AklearnError:
             return None
-        if content is None or content["key"] != self._key():
+        if content is None or content["key"] != self._key() or not still_holds(content, self.evaluator, self._cheap):
             return None
-        if content["result"]["setup"]["parameters"] != self._setup["parameters"]:
+        was = content["result"]["setup"]
+        if any(was[key] != self._setup.get(key) for key in ("parameters", "definitions") if key in was):
             return None
         if content["result"]["status"] not in (Status.CONVERGED, Status.NO_FAILURE_FOUND):
             return None
-        if (
-            content["result"]["status"] != Status.CONVERGED
-            and content["result"]["setup"]["budget"] != self.evaluator.budget
-        ):
+        if content["result"]["status"] != Status.CONVERGED and was["budget"] != self.evaluator.budget:
             return None
         surrogate = getattr(self.settings.method, "surrogate", "kriging")
         source = Source.of(

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -26,6 +27,7 @@ from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, analysed_limit_of, limit_of
 from aklearn.storage import corrections
 from aklearn.storage.results import read_result
+from aklearn.storage.tables import stored_calls
 from aklearn.surrogates.choice import load_surrogate, users_part
 
 
@@ -98,6 +100,7 @@ def analyse(
     method: str | Method,
     completed: Callable[[Result], Result] = lambda result: result,
     also_read: Collection[str] = (),
+    cheap: Sequence[float] = (),
     **options: Any,
 ) -> Result:
     """Any ``question`` that calls the model, with the options of ``estimate``."""
@@ -119,7 +122,17 @@ def analyse(
     ):
         own: dict[str, Any] = {"question": question, "completed": completed, "keep_busy": o.keep_busy and active}
         analysis = Analysis(
-            problem.name, limit, settings, calls, runner, report, warnings, shown=shown, coarse=coarse, **own
+            problem.name,
+            limit,
+            settings,
+            calls,
+            runner,
+            report,
+            warnings,
+            shown=shown,
+            coarse=coarse,
+            cheap=cheap,
+            **own,
         )
         if o.verify:
             analysis.evaluator.verify()
@@ -139,6 +152,7 @@ def stored_result(folder: Path, question: str) -> Result:
         )
     if "revision" not in content:
         content["result"]["warnings"] += corrections.of_result(content["result"]["setup"])
+    calls = partial(stored_calls, folder, content)
     return Result._from_dict(
-        content["result"], Source(stored=content["explanation"], why=tuple(content.get("why", ())))
+        content["result"], Source(calls, None, content["explanation"], tuple(content.get("why", ())))
     )

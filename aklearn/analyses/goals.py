@@ -6,6 +6,7 @@ import inspect
 import itertools
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,11 +60,12 @@ class OfParameters:
             raise InputError(f"{self._what} must give one finite number everywhere within the ranges.")
         return found
 
-    def of_scores(self, ranges: Mapping[str, Range]) -> OfDesigns:
-        def numbers(designs: Array) -> Array:
-            values = {k: law.from_normal(law.nearest(z)) for (k, law), z in zip(ranges.items(), designs.T, strict=True)}
-            return self({k: np.rint(v).astype(int) if ranges[k].counts else v for k, v in values.items()})
+    def at_scores(self, ranges: Mapping[str, Range], designs: Array) -> Array:
+        values = {k: law.from_normal(law.nearest(z)) for (k, law), z in zip(ranges.items(), designs.T, strict=True)}
+        return self({k: np.rint(v).astype(int) if ranges[k].counts else v for k, v in values.items()})
 
+    def of_scores(self, ranges: Mapping[str, Range]) -> OfDesigns:
+        numbers = partial(self.at_scores, ranges)
         trial = scattered(len(ranges), 256, np.random.default_rng(0))
         return _distance(numbers, trial) if numbers(trial).dtype == bool else numbers
 

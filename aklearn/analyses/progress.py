@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from aklearn.analyses.result import Progress
+from aklearn.base.notebook import notebook
 from aklearn.base.plain import plain
 from aklearn.storage.status import save_progress
 
@@ -82,7 +83,7 @@ class _OnConsole(Reporter):
 
     def __init__(self, console: Any, budget: int, folder: Path | None) -> None:
         super().__init__(None, folder)
-        self._console, self._budget, self._live = console, budget, console.is_terminal or console.is_jupyter
+        self._console, self._budget, self._live = console, budget, console.is_terminal
         self._said: set[str] = set()
         self._printed, self._printed_at = "", -math.inf
 
@@ -111,6 +112,22 @@ class _OnConsole(Reporter):
             self._printed, self._printed_at = self._line(), time.monotonic()
 
 
+class _InNotebook(_OnConsole):
+    """One line of a cell's output, which updates without any widget."""
+
+    def __init__(self, console: Any, budget: int, folder: Path | None) -> None:
+        from IPython.display import DisplayHandle
+
+        super().__init__(console, budget, folder)
+        self._handle = DisplayHandle()
+
+    def log(self) -> None:
+        if self.now is not _NOTHING:
+            show = self._handle.update if self._printed else self._handle.display
+            show({"text/plain": self.__rich__()}, raw=True)
+            self._printed, self._printed_at = self._line(), time.monotonic()
+
+
 @contextmanager
 def reporter(progress: bool | Callable[[Progress], None], budget: int, folder: Path | None) -> Iterator[Reporter]:
     if callable(progress) or not progress:
@@ -118,8 +135,9 @@ def reporter(progress: bool | Callable[[Progress], None], budget: int, folder: P
         return
     from rich.console import Console
 
-    console = Console(file=_Forgiving(sys.stderr), markup=False, highlight=False)  # type: ignore[arg-type]
-    made = _OnConsole(console, budget, folder)
-    with console.status(made) if console.is_terminal or console.is_jupyter else nullcontext():
+    plain_text: dict[str, Any] = {"force_jupyter": False, "force_terminal": False} if notebook() else {}
+    console = Console(file=_Forgiving(sys.stderr), markup=False, highlight=False, **plain_text)  # type: ignore[arg-type]
+    made = (_InNotebook if plain_text else _OnConsole)(console, budget, folder)
+    with console.status(made) if console.is_terminal else nullcontext():
         yield made
     made.log()

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aklearn.analyses.result import Result, summary_html, summary_text
-from aklearn.base.errors import InputError, check_choice, check_number
+from aklearn.base.errors import InputError, check_choice, check_number, check_size
 from aklearn.estimators.estimate import Status
 from aklearn.inputs.ranges import Choices, Range
 from aklearn.methods import as_method
@@ -25,6 +25,8 @@ from aklearn.storage.store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_LISTED = 100_000
 
 
 def ranges_of(
@@ -61,6 +63,7 @@ def ranges_of(
 def listed(what: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Collection):
         raise InputError(f"{what} must be a list of numbers, not {values!r}.")
+    check_size(what, values, _MOST_LISTED)
     found = [int(each) if isinstance(each, np.integer) else each for each in values]
     if len({check_number(f"Each of {what[0].lower()}{what[1:]}", each) for each in found}) < max(len(found), 2):
         raise InputError(f"{what} must be two or more different numbers.")
@@ -127,11 +130,12 @@ class Answer:
             | {key: whole["details"][key] for key in ("coarse",) if key in whole["details"]}
         )
 
-    def plot(self) -> Figure:
-        """Draw the curve with its band, or the way to the design."""
+    def plot(self, ax: Any = None) -> Figure:
+        """Draw the curve with its band, or the way to the design. ``ax`` is as for a result's ``plot``."""
         from aklearn.report.questions import plot
+        from aklearn.report.style import drawn
 
-        return plot(self._kind, self.to_dict())
+        return drawn(lambda: plot(self._kind, self.to_dict()), ax)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write one self-contained HTML page."""

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from aklearn.base.arrays import beta_of
+from aklearn.base.arrays import Array, beta_of
 from aklearn.base.errors import listing
 from aklearn.evaluation.dispatch import OutOfCalls
 from aklearn.evaluation.evaluator import Evaluator
@@ -40,8 +40,21 @@ def remainder_warnings(evaluator: Evaluator, pf: float, tol: float, may_call: bo
             shift, scatter = (
                 (float(moves.mean()), float(np.mean(moves**2))) if np.isfinite([*moves, central]).all() else (9, 9)
             )
+            if evaluator.limit.evidence.learned and (moved := _moved_readings(evaluator, x)):
+                return [
+                    f"The expansion drops {lost}, and adding that back moves {moved} by over half its std. {remedy}"
+                ]
             if (change := math.expm1(min(beta * abs(shift) + beta**2 * scatter / 2, 9))) <= tol:
                 return []
             size = f"about {change:.0%}" if change < 1 else "a factor of two or more"
             return [f"The expansion drops {lost}, and adding that back moves g enough to change Pf by {size}. {remedy}"]
     return [f"The expansion drops {lost}. That matters if g rests on local values, such as a maximum. {remedy}"]
+
+
+def _moved_readings(evaluator: Evaluator, x: Array) -> str:
+    """The readings of outputs that differ between the first of these calls and the others by more than a trifle."""
+    values = evaluator.limit.observed(x, evaluator.outputs(x))
+    moves = zip(evaluator.limit.evidence.learned, np.sqrt(np.mean((values[1:] - values[0]) ** 2, axis=0)), strict=True)
+    return listing(
+        dict.fromkeys(f"the reading of {each.formula.text}" for each, move in moves if 0 < each.std < 2 * move)
+    )

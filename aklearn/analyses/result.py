@@ -123,7 +123,7 @@ class Result:
 
         ``tell`` takes the same table.
         """
-        return dict(self._source.calls) if self._source else {}
+        return dict(self._source.calls()) if self._source else {}
 
     @property
     def why(self) -> tuple[str, ...]:
@@ -162,16 +162,20 @@ class Result:
         """What plots and the report are drawn from."""
         return self.to_dict() | {"explanation": plain(self.explanation) if explained else None}
 
-    def plot(self, kind: str = "convergence", **options: Any) -> Figure:
-        """Draw one plot, such as ``convergence``, ``slice`` or ``importance``. The manual lists every ``kind``."""
+    def plot(self, kind: str = "convergence", *, ax: Any = None, **options: Any) -> Figure:
+        """Draw one plot, such as ``convergence``, ``slice`` or ``importance``. The manual lists every ``kind``.
+
+        ``ax`` is Matplotlib's axes to draw into, or a list of them for a plot of several panels.
+        """
         from aklearn.report.plots import UNEXPLAINED, plot
+        from aklearn.report.style import drawn
 
         content = self._content(kind not in UNEXPLAINED)
         if kind == "slice":
             variables, at = options.pop("variables", None), options.pop("at", None)
             if (variables or at) and self._source and content["explanation"]:
                 content["explanation"]["slice"] = self._source.slice(variables, at or {})
-        return plot(content, kind, **options)
+        return drawn(lambda: plot(content, kind, **options), ax)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write one self-contained HTML page."""

@@ -6,12 +6,13 @@ import logging
 import shutil
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from aklearn.base.errors import check_count, listing
+from aklearn.analyses.settings import MOST_AT_ONCE
+from aklearn.base.errors import StoreError, check_count, listing
 from aklearn.evaluation.executors.choice import open_runner
 from aklearn.evaluation.executors.local import Runner
 from aklearn.evaluation.executors.slurm import SlurmRunner
@@ -34,7 +35,7 @@ def session(
     memory: Store | None = None,
 ) -> Iterator[tuple[Store, Runner]]:
     """``memory`` holds the calls where there is no folder and they must outlast the session."""
-    check_count("workers", workers)
+    check_count("workers", workers, most=MOST_AT_ONCE)
     with (
         interruptible(),
         closing(open_runner(limit.model, folder, executor, workers, batch)) as runner,
@@ -51,7 +52,11 @@ def session(
         if folder is not None:
             _collect(limit, folder, store)
         store.begin()
-        yield store, runner
+        try:
+            yield store, runner
+        finally:
+            with suppress(StoreError):  # the run has said so already
+                store.settle(again=True)
 
 
 def coarse_session(

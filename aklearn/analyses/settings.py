@@ -16,6 +16,7 @@ from aklearn.base.text import without_addresses
 from aklearn.evaluation.evaluator import POLICIES
 from aklearn.inputs.marginal import Marginal
 from aklearn.inputs.ranges import Pinned, Range
+from aklearn.inputs.sample import Sample
 from aklearn.inputs.space import InputSpace
 from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
@@ -26,6 +27,8 @@ from aklearn.problem.limit_state import LimitState
 from aklearn.surrogates.choice import users_digest
 from aklearn.surrogates.options import Kriging
 
+MOST_AT_ONCE = 1_000_000  # of a batch, and of workers
+_MOST_CALLS = 10**20
 _PLOTTED = 2000  # of the data that a variable is fitted to
 
 
@@ -54,9 +57,9 @@ class Settings:
         budget = method.default_budget if budget is None else budget
         budget = int(budget) if isinstance(budget, float) and budget.is_integer() else budget
         seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-        check_count("budget", budget)
+        check_count("budget", budget, most=_MOST_CALLS)
         check_count("seed", seed, 0)
-        check_count("batch", batch)
+        check_count("batch", batch, most=MOST_AT_ONCE)
         check_count("retries", retries, 0)
         check_choice("on_failure", on_failure, POLICIES)
         return cls(method, int(budget), check_number("tol", tol, 0, 1), int(seed), int(batch), on_failure, retries)
@@ -78,6 +81,7 @@ class Settings:
         options = {
             field.name: getattr(method, field.name) for field in fields(Auto if isinstance(method, Auto) else method)
         }
+        definitions = {name: repr(formula) for name, formula in limit.model.definitions.items()}
         return plain(
             {
                 "problem": name,
@@ -90,6 +94,7 @@ class Settings:
                 "tol": self.tol,
                 "on_failure": self.on_failure,
             }
+            | ({"definitions": definitions} if definitions else {})
             | ({"noise": limit.noise} if limit.noise else {})
             | ({"given": list(map(str, limit.evidence.given))} if limit.evidence else {})
         )
@@ -103,10 +108,16 @@ def _named(option: Any) -> str:
     return " ".join(without_addresses(str(option)).split())
 
 
+def _plotted(sample: Sample) -> dict[str, Any]:
+    rows = np.lexsort((sample.censored, sample.values))[evenly_spaced(len(sample.values), _PLOTTED)]
+    return {"sample": sample.values[rows]} | ({"censored": sample.censored[rows]} if sample.censored.any() else {})
+
+
 def _inputs(space: InputSpace) -> dict[str, Any]:
-    def pairs(matrix: Any) -> list[Any]:
+    def pairs(matrix: Any, is_pearson: bool) -> list[Any]:
         found: Any = [] if matrix is None else np.argwhere(np.triu(matrix, 1))
-        return [[space.names[i], space.names[j], matrix[i, j]] for i, j in found]
+        of_fields = [list(each[:3]) for each in space.stated.of_fields if each[3] == is_pearson]
+        return [*([space.names[i], space.names[j], matrix[i, j]] for i, j in found), *of_fields]
 
     laws = {
         owner if owner in space.fields else name: space.fields.get(owner, marginal)
@@ -119,22 +130,18 @@ def _inputs(space: InputSpace) -> dict[str, Any]:
     )
     scores = np.linspace(-3.5, 3.5, 57)
     data = {
-        name: {
-            "sample": np.sort(law.sample.values)[evenly_spaced(len(law.sample.values), _PLOTTED)],
-            "scores": scores,
-            "quantiles": law.fitted.from_normal(scores),
-        }
+        name: _plotted(law.sample) | {"scores": scores, "quantiles": law.fitted.from_normal(scores)}
         for name, law in laws.items()
         if isinstance(law, Marginal) and law.sample is not None and not law.needs
     }
     optional = {
-        "rank_correlation": pairs(space.stated.spearman),
+        "rank_correlation": pairs(space.stated.spearman, False),
         "copulas": space.stated.copulas,
         "data": data,
         "ranges": ranges,
     }
     described = {
         "variables": {name: repr(law) for name, law in laws.items()},
-        "correlation": pairs(space.stated.pearson),
+        "correlation": pairs(space.stated.pearson, True),
     }
     return described | {key: value for key, value in optional.items() if value}

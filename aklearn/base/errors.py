@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
@@ -70,13 +71,27 @@ def check_choice(what: str, value: object, known: Iterable[str]) -> None:
         raise InputError(f"Unknown {what} {value!r}. {suggestion(str(value), known)}")
 
 
-def check_count(what: str, value: object, least: int = 1) -> None:
+def check_count(what: str, value: object, least: int = 1, most: float = math.inf) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{what} is above its limit of {most:,}. Give less.")
+
+
+def check_size(what: str, items: object, most: int) -> None:
+    """Before anything is made of them, since a range may be far too long to list."""
+    try:
+        is_long = isinstance(items, Sized) and len(items) > most
+    except OverflowError:
+        is_long = True
+    if is_long:
+        raise InputError(f"{what} has more than {most:,} entries, which is the limit. Give fewer.")
 
 
 def check_number(what: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     """``value`` as a float, which must be finite and lie strictly between the bounds."""
+    if isinstance(value, Integral) and abs(int(value)) > sys.float_info.max:
+        raise InputError(f"{what} is too large for a number.")
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
         bounds = [f" {word} {bound:g}" for word, bound in (("above", above), ("below", below)) if math.isfinite(bound)]
         raise InputError(f"{what} must be a number{' and'.join(bounds)}, not {value!r}.")

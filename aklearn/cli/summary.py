@@ -33,6 +33,8 @@ def summary(result: Result) -> str:
         rows.append((f"Failure mode {number}", f"{mode.share:.0%} of Pf" + f", most likely at {point}" * bool(point)))
         if factors := listing((f"{name} {factor:.2f}" for name, factor in mode.partial_factors.items()), 6):
             rows.append(("  partial factors", factors))
+    if why and why.modes and not any(mode.partial_factors for mode in why.modes):
+        rows.append(("Partial factors", "none; for those, give the variables a characteristic value"))
     parts = [result.setup["problem"], str(result), "\n".join(f"{label:<24}{text}" for label, text in rows)]
     return printable("\n\n".join(part for part in parts if part))
 

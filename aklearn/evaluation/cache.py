@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,7 +61,7 @@ class Cache:
         self._u, self._x = np.empty((0, limit.space.dimension)), np.empty((0, limit.space.size))
         # Another seed makes another call, also of a model that draws its randomness without it.
         self._columns = sorted({*limit.columns, *filter(None, [limit.space.seed])})
-        self._needed = {*limit.needed, *limit.needed.values()}
+        self._needed = limit.kept_outputs
         self.outputs_digest = limit.outputs_digest()
         self._data: Data | None = None
         self._whole: Data | None = None
@@ -94,7 +95,7 @@ class Cache:
         order = np.argsort([note.get("order", row) for note, row in zip(notes, rows, strict=True)], kind="stable")
         values = self.values(self._x[rows], rows)
         found = {canonical(name): column for name, column in self.calls.outputs(rows, self._needed).items()}
-        needed = self.limit.needed.items()
+        needed = (self.limit.needed | self.limit.perhaps_needed).items()
         outputs = {name: found[key if key in found else name] for key, name in needed if {key, name} & found.keys()}
         observed = np.full((len(rows), len(self.limit.evidence.learned)), np.nan)
         if observed.size and (good := np.isfinite(values).all(axis=1)).any():
@@ -187,6 +188,13 @@ class Cache:
         self._data = self._whole = None
         self._rows.update(zip(self._keys(self.calls.x[rows]), rows.tolist(), strict=True))
 
+    def forget(self, rows: Sequence[int]) -> None:
+        """These calls no longer answer their points."""
+        self._data = self._whole = None
+        gone = set(rows)
+        self._rows = {key: row for key, row in self._rows.items() if row not in gone}
+        self._recalled = np.where(np.isin(self._recalled, rows), -1, self._recalled)
+
     def relevant(self, rows: Array) -> Array:
         """Which calls speak to this limit state. Older ones may lack an output that it has come to need."""
         reported, complete = self.calls.reported, np.ones(len(rows), bool)
@@ -210,7 +218,10 @@ class Cache:
         computed = ~told & np.array([row not in errors and row not in lost for row in rows.tolist()], dtype=bool)
         # Until a call has given a number, nothing says whether an output is a vector.
         if computed.any() and (computed := computed & self.calls.has_numbers(rows)).any():
-            values[computed] = self.limit.components(x[computed], {k: v[computed] for k, v in outputs.items()})
+            own = x[computed], {name: column[computed] for name, column in outputs.items()}
+            values[computed] = self.limit.components(*own)
+            if self.limit.evidence.learned:  # a call that lacks what the evidence reads has failed too
+                values[np.flatnonzero(computed)[~np.isfinite(self.limit.observed(*own)).all(axis=1)]] = np.nan
         if told.any():
             values[told] = self.limit.told_margin(outputs[self._told_g][told])
         return values

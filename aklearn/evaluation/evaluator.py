@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,9 @@ from aklearn.evaluation.cache import Cache, Data
 from aklearn.evaluation.coarse import FreeCalls
 from aklearn.evaluation.dispatch import MEND_OR_SAY, Dispatcher, OutOfCalls, stopped
 from aklearn.evaluation.executors.local import Runner, Task
-from aklearn.inputs.seed import seeds
+from aklearn.evaluation.outages import CONTROL
+from aklearn.inputs.seed import FORMERLY_LARGEST, LARGEST, seeds
+from aklearn.inputs.system import System
 from aklearn.models.model import Blame, Outcome
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage.calls import Note
@@ -43,6 +45,7 @@ class Evaluator:
 
     coarse: Evaluator | FreeCalls | None = None
     _partner: Evaluator | None = None
+    prepaid = 0.0  # of the budget, on the calls of a coarse model that this run does not use
 
     def __init__(
         self,
@@ -70,6 +73,8 @@ class Evaluator:
         cache.recall(rows[ok] if on_failure == "stop" and runner is not None else rows)
         if on_failure == "stop" and runner is None and not ok.all():
             raise stopped(cache, store, int(rows[~ok][0]), MEND_OR_SAY)
+        stored_seeds = self.calls.x[rows[ok], self.space.seed] if self.space.seed is not None else np.empty(0)
+        self._largest_seed = FORMERLY_LARGEST if np.any(stored_seeds > LARGEST) else LARGEST
         self._dispatcher = None
         if runner is not None:
             self._dispatcher = Dispatcher(
@@ -81,6 +86,11 @@ class Evaluator:
     @property
     def n_calls(self) -> int:
         return len(self.calls)
+
+    @property
+    def n_paid(self) -> int:
+        """With the calls of a coarse model that has since been replaced, which stay spent."""
+        return self.n_calls + (self.store.discarded if self.limit.is_coarse else 0)
 
     def add_coarse(self, opened: tuple[Store, Runner] | None, **hooks: Any) -> None:
         """With its store and its runner, unless it is free. Its failed calls never stop a run."""
@@ -97,8 +107,8 @@ class Evaluator:
     def _allowance(self) -> int:
         """How many of its own calls the budget pays for, beside those of the other model."""
         other = self._partner
-        left = self.budget - (other.price * (other.n_calls + len(other.asked)) if other else 0)
-        return math.floor(left / self.price + _ROUNDING)
+        left = self.budget - (other.price * (other.n_paid + len(other.asked)) if other else self.prepaid)
+        return math.floor(left / self.price + _ROUNDING) - (self.n_paid - self.n_calls)
 
     @property
     def asked(self) -> list[tuple[Array, Note | None]]:
@@ -127,6 +137,28 @@ class Evaluator:
         if self._dispatcher is not None:
             self._dispatcher.run(np.empty((0, self.space.size)), [])
 
+    def collect_interrupted(self) -> None:
+        """Record the calls that have ended since the run was interrupted."""
+        for each in (self, self._partner):
+            if each is not None and each._dispatcher is not None:
+                each._dispatcher.collect_interrupted()
+
+    @property
+    def is_after_suspect_streak(self) -> bool:
+        """Whether the latest calls have failed as in an outage, and nothing has shown since that the model works."""
+        streak = self._dispatcher.streak if self._dispatcher and self.on_failure != "stop" else None
+        return bool(streak and streak.is_suspect and not self.limit.is_coarse and self.limit.model.outputs != ())
+
+    def retry_streak(self) -> None:
+        """Where an earlier run has ended on such a streak, repeat its last call. If that works, it was an outage."""
+        if self._dispatcher and self.is_after_suspect_streak and self.remaining:
+            streak = self._dispatcher.streak
+            task, outcome = self.run_apart(self.calls.x[streak.rows[-1:]], CONTROL)
+            (row,) = self.store.add(task.x, outcome, [{"why": CONTROL}])
+            if np.isfinite(self.cache.values(task.x, np.array([row]))).all():
+                self._dispatcher.disregard_streak()
+                self.cache.remember(np.array([row]))
+
     @property
     def pending(self) -> Array:
         """The same points in standard normal space."""
@@ -153,7 +185,7 @@ class Evaluator:
     def seeded(self, x: Array, first: int, stream: int = 0) -> Array:
         """For a stochastic model, with the seeds of the run's calls from the ``first`` on."""
         if self.space.seed is not None:
-            x[:, self.space.seed] = seeds([self._seed, stream], first, len(x))
+            x[:, self.space.seed] = seeds([self._seed, stream], first, len(x), self._largest_seed)
         return x
 
     def evaluate(self, u: Array, notes: Sequence[Note]) -> None:
@@ -171,11 +203,14 @@ class Evaluator:
         new = self.cache.unanswered(np.vstack([under_way, x])) - len(under_way)
         self._dispatcher.run(x[new[new >= 0]], [notes[i] for i in new[new >= 0]], until_free=True)
 
-    def margin(self, x: Array, policy: str, note: Note | None = None) -> Array:
-        """The system's margin at physical points. A failed call gives minus or plus infinity, by ``policy``."""
+    def margin(self, x: Array, policy: str, note: Note | None = None, system: System | None = None) -> Array:
+        """The margin at physical points, of the problem's system or another.
+
+        A failed call gives minus or plus infinity, by ``policy``.
+        """
         values = self.cache.values(x, self._run(x, [note] * len(x) if note else ()))
         stand_in = -np.inf if policy == "failure" else np.inf
-        return np.where(np.isfinite(values).all(axis=1), self.limit.system.margin(values.T), stand_in)
+        return np.where(np.isfinite(values).all(axis=1), (system or self.limit.system).margin(values.T), stand_in)
 
     def outputs(self, x: Array) -> dict[str, Array]:
         return self.calls.outputs(self._run(x))
@@ -198,19 +233,32 @@ class Evaluator:
                 raise OutOfCalls(int(np.argmax(self.cache.lookup(x) < 0))) from None
         return self.cache.lookup(x)
 
-    def _once_more(self, why: str) -> tuple[Task, Outcome, list[str]]:
-        """Runs the stored call that is nearest to failure again, and names the outputs that differ."""
-        data, runner = self.data(), self._runner
+    def run_apart(self, x: Array, why: str) -> tuple[Task, Outcome]:
+        """Runs a block of points past the cache. The caller pays for it, and records it."""
+        runner = self._runner
         assert runner is not None
-        row = data.rows[[np.nanargmin(np.abs(self.limit.system.margin(data.values.T)))]]
-        runner.start(Task(self.calls.x[row], [{"why": why}]))
+        self.store.reserve()
+        runner.start(Task(x, [{"why": why}] * len(x)))
         while not (ended := runner.ended()):
             runner.wait(1.0)
         ((task, outcome),) = ended
         if outcome is None:
             raise StoreError(f"The stored call could not be repeated. {runner.fault}")
-        stored, needed = self.calls.outputs(row), self.limit.needed_outputs() | {"g"}
-        return task, outcome, [k for k in stored.keys() & needed if not _is_same(stored[k], outcome.outputs.get(k))]
+        if outcome.blame == Blame.INTERRUPTION:
+            raise KeyboardInterrupt
+        return task, outcome
+
+    def _once_more(self, why: str) -> tuple[Task, Outcome, list[str]]:
+        """Runs the stored call that is nearest to failure again, and names the outputs that differ."""
+        data = self.data()
+        row = data.rows[[np.nanargmin(np.abs(self.limit.system.margin(data.values.T)))]]
+        task, outcome = self.run_apart(self.calls.x[row], why)
+        return task, outcome, self.differing(row, outcome.outputs)
+
+    def differing(self, rows: Array, outputs: Mapping[str, Array]) -> list[str]:
+        """The outputs that the limit state reads, and that are not those stored in ``rows``."""
+        stored = self.calls.outputs(rows, self.limit.kept_outputs | {"g"})
+        return [name for name in sorted(stored) if not _is_same(stored[name], outputs.get(name))]
 
     def repeat(self) -> None:
         """Settle with one call whether the model gives the same answer twice, unless that is known."""

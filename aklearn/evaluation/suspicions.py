@@ -19,7 +19,8 @@ _REMARKS = {
 }
 SCATTERS = (
     "The model gave two answers at one point. If its randomness is part of the risk, such as a new wind or earthquake "
-    'at each call, say noise="stochastic". If it is error, say noise="numerical".'
+    'at each call, say noise="stochastic". If it is error, say noise="numerical". If it keeps state from call to call, '
+    "such as a loaded model or a restart file, reset that in each call."
 )
 _LATEST = 3000  # calls are plenty to go by
 _ENOUGH = 5  # calls, before it means anything that they agree
@@ -31,7 +32,7 @@ def suspicions(cache: Cache) -> list[str]:
     rows = cache.rows[-_LATEST:]
     rows = rows[[calls.notes.get(row, {}).get("why") != "remainder" for row in rows.tolist()]] if len(rows) else rows
     rows = rows[np.isfinite(cache.values(calls.x[rows], rows)).all(axis=1)]
-    needed = {*limit.needed, *limit.needed.values()}
+    needed = limit.kept_outputs
     outputs = {k: v.reshape(len(rows), -1) for k, v in calls.outputs(rows).items() if k in needed and len(rows)}
     columns = [j for j in limit.columns if limit.space.marginals[j].std != 0 and j != limit.space.seed]
     x = calls.x[rows][:, columns] / limit.space.spreads[columns]

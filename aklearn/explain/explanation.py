@@ -35,11 +35,13 @@ class Explanation:
         dbeta_dmean: The derivative of β by each mean, with the standard deviation and the Pearson correlation held. It
             carries a few percent of sampling error. A SciPy or uniform variable is shifted and stretched.
         dbeta_dstd: The same by each standard deviation.
+        stds: Each variable's standard deviation. Times these, the derivatives of different variables can be compared.
         components: For each named limit state, the share of system failures in which it has failed. These can sum to
             more than one.
         entries: Where a limit state is the least or largest of many, the share of Pf in which each one governs.
         fields: Each random field's ``points``, and its ``values`` at the largest mode.
         distributions: Under evidence, each variable's ``mean``, ``std`` and ``quantiles``, ``before`` and ``after``.
+            The two are equal where they differ by no more than the sampling error.
         curve: P(g <= threshold), as the lists ``threshold``, ``pf``, ``low``, ``high`` and ``known``. The last is true
             where the band spans less than a factor of 2. The surrogate was checked only at zero.
         diagnostics: For each limit state, every call against its prediction from the others.
@@ -61,6 +63,7 @@ class Explanation:
     fields: dict[str, dict[str, Any]] = field(default_factory=dict)
     omitted: list[str] = field(default_factory=list)
     distributions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    stds: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def _from_dict(cls, content: Mapping[str, Any]) -> Explanation:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.updated import UpdatedPosterior
 from aklearn.active.stopping import NEGLIGIBLE
-from aklearn.base.arrays import Array
+from aklearn.base.arrays import Array, effective_size
 from aklearn.base.errors import InputError, check_choice, listing
 from aklearn.base.plain import plain
 from aklearn.base.threads import single_threaded
@@ -32,6 +32,8 @@ from aklearn.problem.margin import Wiring
 from aklearn.surrogates.coarse import CoarseSurrogates
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.training import Trainer
+
+NO_FACTORS = "Partial factors: no variable has a characteristic value. Give it one, with characteristic."
 
 
 @dataclass
@@ -69,7 +71,9 @@ class _Trained:
         updated = None
         if isinstance(posterior, UpdatedPosterior) and posterior.evidence.mean_pf > 0:
             updated = updated_sample(posterior.evidence, rng)
-            content["distributions"] = distributions(updated, space, rng)
+            content["distributions"] = distributions(
+                updated, effective_size(posterior.evidence.weights * posterior.evidence.chance), space, rng
+            )
         if NEGLIGIBLE < posterior.pf < 1 - 1e-4:
             content["modes"], through = failure_modes(posterior, space, rng)
             at_mode = space.layout.by_name(space.to_physical(through[:1]), space.fields)
@@ -86,6 +90,8 @@ class _Trained:
                 ]
             else:
                 axes = np.argsort(-_add_sensitivities(content, Surface(posterior, space, rng), space))
+            if not any(mode.partial_factors for mode in content["modes"]):
+                content["omitted"] = [*content.get("omitted", ()), NO_FACTORS]
             content["entries"] = entry_shares(posterior, self.names, self.data.outputs, rng)
             chances = posterior.prediction.chances(0.0)
             for c, name in enumerate(self.names if len(self.names) > 1 and space.seed is None else ()):
@@ -124,6 +130,8 @@ def _add_sensitivities(content: dict[str, Any], surface: Surface, space: InputSp
     content["importance"] = space.by_variable(importance)
     by_mean, by_std = np.transpose([surface.derivatives(i) for i in range(space.size)])
     content["dbeta_dmean"], content["dbeta_dstd"] = space.by_variable(by_mean), space.by_variable(by_std)
+    laws = zip(space.names, space.marginals, by_std, strict=True)
+    content["stds"] = {name: law.moments()[1] for name, law, slope in laws if np.isfinite(slope)}
     if missing := [k for k, value in content["dbeta_dmean"].items() if np.isnan(value) and k not in space.counts]:
         content["omitted"] = [
             f"Derivatives of β by {listing(missing)}: a field, a constant, or a variable that comes from data, from "
@@ -134,7 +142,7 @@ def _add_sensitivities(content: dict[str, Any], surface: Surface, space: InputSp
 
 @dataclass
 class Source:
-    calls: dict[str, Array] = field(default_factory=dict)
+    calls: Callable[[], dict[str, Array]] = dict
     trained: _Trained | None = None
     stored: Mapping[str, Any] | None = None
     why: tuple[str, ...] = ()
@@ -169,7 +177,7 @@ class Source:
             here = replace(data, u=data.u[:, r:]).take(np.abs(data.u[:, :r]).sum(axis=1) == 0)
             trained = _Trained(space, limit.system, list(limit.formulas), here, int(data.ok.sum()), seed, fitted)
         return cls(
-            evaluator.cache.table(),
+            partial(dict, evaluator.cache.table()),
             trained,
             stored,
             evaluator.cache.reasons("sample" if evaluator.runs_model else "told"),

@@ -10,6 +10,7 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, listing
+from aklearn.base.labelled import in_order
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.surrogates.protocol import Surrogate, in_units_of_g
@@ -34,7 +35,11 @@ class TrainedSurrogate:
         return {name: each.hyperparameters() for name, each in self._leaders.items()}
 
     def predict(self, x: Any) -> tuple[Array, Array]:
-        """The mean and σ of g, each ``(n,)``, at physical points ``(n, d)``. σ is that of the governing limit state."""
+        """The mean and σ of g, each ``(n,)``, at physical points ``(n, d)``. σ is that of the governing limit state.
+
+        The columns of a data frame or a dict are matched by their labels.
+        """
+        x = in_order(x, self.names)
         try:
             points = np.atleast_2d(np.asarray(x, dtype=float))
         except (TypeError, ValueError):

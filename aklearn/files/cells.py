@@ -9,28 +9,37 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from aklearn.base.errors import InputError, check_choice
 from aklearn.base.text import LEGACY, MEGABYTE, decode, encoding_of, read_bytes
+from aklearn.files.looks import Looks, looks_of
+from aklearn.files.sections import one_section
 
 MAX_TABLE = 256 * MEGABYTE
 MAX_ROWS = 1_100_000
 Sheet = str | int | None
 _FILLED = re.compile(r"\w\W*?$", re.MULTILINE)
+_COMMENT = re.compile(r"^#.*", re.MULTILINE)  # whose lone quote must not take in the lines below
 UNCOMPUTED = "a formula without a saved value"
 _RECOMPUTE = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One reading of a file: ``rows`` of cells with their line numbers, split at ``delimiter`` if it is text."""
+    """One reading of a file: ``rows`` of cells with their line numbers, split at ``delimiter`` if it is text.
+
+    It is of the ``part`` with this name, a sheet or a section. ``doubts`` is what reading it has left open.
+    """
 
     rows: list[tuple[int, list[Any]]]
     delimiter: str = ""
+    part: str = ""
+    looks: Looks = field(default_factory=Looks)
+    doubts: Sequence[str] = ()
 
 
 def readings(path: Path, sheet: Sheet = None, most: int = MAX_ROWS) -> Iterator[Grid]:
@@ -41,22 +50,22 @@ def readings(path: Path, sheet: Sheet = None, most: int = MAX_ROWS) -> Iterator[
         return
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    if sheet is not None:
-        raise InputError("sheet picks from a workbook, and this is a text file. Remove it.")
     text = decode(data)
     if text.count("\n") > most and len(_FILLED.findall(text)) > most:
         raise _too_long(most)
-    yield from _splits(text)
+    yield from _splits(text, sheet)
     # A code page is not marked, but only the right one makes the header match the variables' names.
     for encoding in LEGACY if encoding_of(data) in LEGACY else ():
-        yield from _splits(decode(data, encoding))
+        yield from _splits(decode(data, encoding), sheet)
 
 
 def _too_long(most: int) -> InputError:
     return InputError(f"It has more than {most:,} rows, which is the limit for such a table, titles included.")
 
 
-def _splits(text: str) -> Iterator[Grid]:
+def _splits(text: str, section: Sheet) -> Iterator[Grid]:
+    text, part, doubts = one_section(text, section)
+    text = _COMMENT.sub(lambda line: line[0].replace('"', "'") if line[0].count('"') % 2 else line[0], text)
     absent = [mark for mark in ",;\t| " if mark not in text]  # these would all give the same cells
     for delimiter in (mark for mark in ",;\t| " if mark not in absent[2:]):
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -67,15 +76,15 @@ def _splits(text: str) -> Iterator[Grid]:
                 line = reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"Line {line} cannot be read as a table: {error}. Look for an unclosed quote.") from None
-        yield Grid(rows, delimiter)
+        yield Grid(rows, delimiter, part, doubts=doubts)
 
 
 def _sheets(data: bytes, wanted: Sheet, most: int) -> list[Grid]:
     import openpyxl
 
-    def cells(data_only: bool) -> list[list[tuple[Any, ...]]]:
+    def cells(data_only: bool) -> dict[Any, list[tuple[Any, ...]]]:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-        names, found = [sheet.title for sheet in book.worksheets], []
+        names, found = [sheet.title for sheet in book.worksheets], {}
         if isinstance(wanted, int) and not -len(names) <= wanted < len(names):
             raise InputError(f"It has no sheet {wanted}: there are {len(names)}, counted from 0.")
         if isinstance(wanted, str):
@@ -84,8 +93,8 @@ def _sheets(data: bytes, wanted: Sheet, most: int) -> list[Grid]:
             book.worksheets if wanted is None else [book[wanted if isinstance(wanted, str) else names[wanted]]]
         ):
             sheet.reset_dimensions()  # the size that a file claims is often wrong
-            found.append(list(itertools.islice(sheet.iter_rows(), most + 1)))
-            if len(found[-1]) > most and any(cell.value is not None for cell in found[-1][-1]):
+            found[sheet] = rows = list(itertools.islice(sheet.iter_rows(), most + 1))
+            if len(rows) > most and any(cell.value is not None for cell in rows[-1]):
                 raise _too_long(most)
         return found
 
@@ -96,6 +105,7 @@ def _sheets(data: bytes, wanted: Sheet, most: int) -> list[Grid]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
             values, formulas = cells(True), cells(False)
+            looks = [looks_of(archive, sheet, rows) for sheet, rows in values.items()]
         # openpyxl reports this flag as set where it is absent.
         books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
         cell = functools.partial(_cell, any(map(_RECOMPUTE.search, books)))
@@ -104,8 +114,13 @@ def _sheets(data: bytes, wanted: Sheet, most: int) -> list[Grid]:
     except Exception as error:  # a damaged workbook raises whatever its zip or XML reader does
         raise InputError(f"The workbook cannot be read ({error}). Save it again as .xlsx or CSV.") from None
     return [
-        Grid([(line, list(map(cell, *pair))) for line, pair in enumerate(zip(*sheet, strict=True), 1)])
-        for sheet in zip(values, formulas, strict=True)
+        Grid(
+            [(line, list(map(cell, *pair))) for line, pair in enumerate(zip(saved, written, strict=True), 1)],
+            "",
+            sheet.title,
+            own,
+        )
+        for (sheet, saved), written, own in zip(values.items(), formulas.values(), looks, strict=True)
     ]
 
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from aklearn.base.errors import InputError, within
+from aklearn.base.text import canonical
 from aklearn.files.schema import ModelSpec, RuleSpec
-from aklearn.inputs.formula import Formula
+from aklearn.inputs.formula import CONSTANTS, Formula
 from aklearn.models.external.command import CommandModel, Job
 from aklearn.models.external.log_patterns import Rule
 from aklearn.models.external.outcome import OutcomeRules
@@ -19,6 +20,8 @@ from aklearn.problem.limit_state import LimitState
 
 
 def attach_model(limit: LimitState, spec: ModelSpec, definitions: Mapping[str, Formula], folder: Path) -> None:
+    inputs = set(map(canonical, (*limit.space.slots, *limit.parameters, *(CONSTANTS.keys() - spec.outputs.keys()))))
+    definitions = {name: formula for name, formula in definitions.items() if formula.names <= inputs}
     if spec.command is not None:
         if spec.python is not None:
             raise InputError("[model] has both python and command. Keep one.")
@@ -42,6 +45,7 @@ def attach_model(limit: LimitState, spec: ModelSpec, definitions: Mapping[str, F
             vectorized=spec.vectorized,
             outputs=tuple(spec.outputs) or None,
             timeout=spec.timeout,
+            definitions=definitions,
         )
     else:
         limit.attach(Model(tuple(spec.outputs) or ("g",)) if spec.outputs or limit.direct else NoOutputs())

@@ -11,6 +11,18 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand and mor
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^\d{mark}].*)?") for mark in (",", ".", " '’")}
 
 
+def is_numeric(cell: Any) -> bool:
+    """Whether it is a number, or text that is meant as one."""
+    return not isinstance(cell, str) or bool(re.fullmatch(r"['−+-]?[.,]?\d[\d.,eEdD\s+−'-]*", cell))
+
+
+def is_row_of_formats(cells: list[Any]) -> bool:
+    """Such as ``5s 15s 10d``, the widths and types that agencies publish below the header."""
+    return all(re.fullmatch(r"\d*[sdn]", str(cell)) for cell in cells) and any(
+        map(str.isdigit, "".join(map(str, cells)))
+    )
+
+
 def _own_mark(cell: str) -> str | None:
     """The decimal mark, if the cell alone settles it."""
     marks = re.findall(r"[.,]", cell)

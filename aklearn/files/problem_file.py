@@ -91,14 +91,16 @@ def load(name_or_path: str | os.PathLike[str]) -> Problem:
                 raise InputError("[coarse] needs python or a command, since aklearn calls it itself.")
             recipe = replace(recipe, coarse=(partial(attach, spec=spec.coarse), spec.coarse.cost))
         recipe = replace(recipe, given=tuple(map(_observation, spec.given)), definitions=plain)
+        if spec.model is not None:
+            recipe = replace(recipe, outputs=tuple(spec.model.outputs) or (None if spec.model.python else ()))
         reference = Reference(**spec.reference.model_dump()) if spec.reference else None
         return problem_of(recipe, parameters, spec.name or path.stem, reference)
 
 
 def _observation(spec: GivenSpec) -> Observation:
     keys = spec.model_fields_set - {"at"}
-    if keys == {"survived"} and spec.survived:
-        return Survived(spec.at)
+    if keys - {"of"} == {"survived"} and spec.survived:
+        return Survived(spec.at, spec.of)
     if keys == {"observed"}:
         return Observed(str(spec.observed), spec.at)
     if keys == {"measured", "value", "std"}:

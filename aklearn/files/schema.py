@@ -57,12 +57,22 @@ class VariableSpec(_Table):
 
     #: The family, such as `lognormal`, or `scipy.NAME`.
     dist: str
-    #: The mean of the variable itself. A list makes a vector.
+    #: The mean of the variable itself. A list makes a vector, or gives each point of a field its own.
     mean: Argument = None
     #: Its standard deviation. Zero makes a constant.
     std: Argument = None
     #: Its coefficient of variation.
     cov: Argument = None
+    #: In place of the moments: that of a normal, Gumbel or GEV distribution, or where a positive one starts.
+    location: Argument = None
+    #: The family's own scale.
+    scale: Argument = None
+    #: That of a Weibull, Fréchet, gamma or GEV distribution. A GEV's upper tail is heavy if it is positive.
+    shape: Argument = None
+    #: The mean of a lognormal variable's natural logarithm.
+    log_mean: Argument = None
+    #: The standard deviation of that logarithm.
+    log_std: Argument = None
     #: Its lower end, or where it is truncated.
     lower: Argument = None
     #: The peak of a triangular distribution.
@@ -83,10 +93,12 @@ class VariableSpec(_Table):
     data: str | list[Number] | None = None
     #: Their column in that file, by name or by number from 0.
     column: str | StrictInt | None = None
-    #: Their sheet, likewise.
+    #: Their sheet, likewise. In a text file it is a section, such as `AM Values`.
     sheet: str | StrictInt | None = None
     #: Codes that stand for a gap. Empty cells and `NA` always do.
     missing: list[Number] | None = None
+    #: Which data are only bounds: a column of that file, or a list with a flag for each.
+    censored: str | StrictInt | list[bool | StrictInt | str] | None = None
     #: The values of a `discrete` variable.
     values: list[Number] | None = None
     #: Their probabilities.
@@ -138,7 +150,7 @@ def _steps(command: Any) -> Any:
 class ModelSpec(_Table):
     """`[model]` is a Python function or a command. A formula alone needs neither."""
 
-    #: A function, as `file.py:name`. It is called with the variables and parameters that it names.
+    #: A function, as `file.py:name`. It is called with the variables, parameters and definitions that it names.
     python: str | None = None
     #: Whether that function takes whole columns, and a vector as `(n, count)`.
     vectorized: bool = False
@@ -181,6 +193,8 @@ class GivenSpec(_Table):
 
     #: `true` says that the structure did not fail under the conditions in `at`.
     survived: bool | None = None
+    #: The limit states that are known to have held then, if it was not the whole system.
+    of: str | list[str] | None = None
     #: A formula of the outputs, variables and parameters that was read.
     measured: str | None = None
     #: An inequality of those that held.
@@ -189,7 +203,7 @@ class GivenSpec(_Table):
     value: Number | list[Number] | None = None
     #: The standard deviation of its normal error.
     std: Number | list[Number] | None = None
-    #: The variables and parameters that had known values then: numbers, lists, or formulas of the parameters.
+    #: The variables and parameters that had known values then: numbers, lists, or formulas of both.
     at: dict[str, Value | list[Value]] = {}
 
 
@@ -231,7 +245,7 @@ class ProblemSpec(_Table):
     copulas: list[list[Any]] | None = None
     #: Numbers, or lists of numbers, that are not random.
     parameters: dict[str, StrictInt | Number | list[Number]] = {}
-    #: Named formulas. Each may use those above it, and templates may use them too.
+    #: Named formulas. Each may use those above it, and so may the model.
     definitions: dict[str, str] = {}
     #: The random variables.
     variables: dict[str, VariableSpec]

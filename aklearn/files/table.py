@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -15,8 +16,9 @@ from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, listing
 from aklearn.base.text import canonical
 from aklearn.files.cells import UNCOMPUTED, Grid, readings
-from aklearn.files.number_formats import cell_number, decimal_mark
+from aklearn.files.number_formats import cell_number, decimal_mark, is_row_of_formats
 
+_TITLES = 200  # lines that may stand above a header
 _NO_RESULT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "failed", "-", "—", "–", "#num!", "#div/0!", "#value!"}
 _GAPS = {"na", "n/a", "#n/a", "null", "none", "-", "—", "–"}  # NaN is what a failed computation leaves
 _SUMMARY = re.compile(
@@ -69,12 +71,24 @@ def entry_names(name: str, header: Iterable[Any]) -> list[str]:
     return [f"{name}[{i}]" for i in range(max(found) + 1)] if found else [name]
 
 
-def read_table(path: Path, variables: Sequence[str], results: Sequence[Sequence[str]]) -> Table:
-    """``results`` are the sets of result columns that would do, in order of preference."""
+def read_table(
+    path: Path, variables: Sequence[str], results: Sequence[Sequence[str]], optional: Sequence[str] = ()
+) -> Table:
+    """``results`` are the sets of result columns that would do, in order of preference.
+
+    The ``optional`` columns that it has, under exactly those names, are among the outputs.
+    """
     try:
-        return read_rows(*find_header(readings(path), variables, results), len(variables))
+        grid, start, found = find_header(readings(path), variables, results)
+        header = grid.rows[start][1]
+        more = {name: [header.index(name)] for name in optional if name in header and name not in found}
+        return read_rows(grid, start, found | more, len(variables))
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+
+def sheets_named(grids: Iterable[Grid]) -> str:
+    return listing(f"'{grid.part}'" + (" (hidden)" if grid.looks.is_hidden else "") for grid in grids)
 
 
 def find_header(
@@ -86,7 +100,7 @@ def find_header(
     for grid in grids:
         if hits and grid.delimiter:
             break
-        for index, (line, cells) in enumerate(grid.rows[:200]):
+        for index, (line, cells) in enumerate(_top_of(grid)):
             cells = [
                 str(cell).lstrip("#% ") if i == 0 and cell not in variables else cell for i, cell in enumerate(cells)
             ]
@@ -99,7 +113,7 @@ def find_header(
             best = max(best, (len(found), -line, [name for name in names if name not in found]))
     if len(hits) > 1:
         raise InputError(
-            "More than one sheet holds such a table. "
+            f"More than one sheet holds such a table: {sheets_named(grid for grid, _, _ in hits)}. "
             + ("Keep one, or save it as CSV." if results[0] else "Say which to use, with sheet.")
         )
     if not hits:
@@ -107,6 +121,12 @@ def find_header(
         where = f"The header on line {-best[1]} lacks" if best[0] else "No header was found with"
         raise InputError(f"{where} the columns {listing(best[2])}.{advice}")
     return hits[0]
+
+
+def _top_of(grid: Grid) -> list[tuple[int, list[Any]]]:
+    """The rows among which the header is sought. Comments and empty lines do not count towards them."""
+    filled = (i for i, (_, cells) in enumerate(grid.rows) if cells and not str(cells[0]).startswith("#"))
+    return grid.rows[: next(itertools.islice(filled, _TITLES, None), None)]
 
 
 def read_rows(grid: Grid, start: int, found: dict[str, list[int]], d: int, gaps: bool = False) -> Table:
@@ -120,6 +140,8 @@ def read_rows(grid: Grid, start: int, found: dict[str, list[int]], d: int, gaps:
         picked = [cells[i] if i < len(cells) else "" for (i,) in found.values()]
         if gaps and str(picked[0]).casefold() in _GAPS:
             skipped += 1
+            continue
+        if position == 0 and is_row_of_formats(cells):
             continue
         units = position == 0 and all(isinstance(cell, str) and not re.match(r"[-+.,]*\d", cell) for cell in picked)
         if d == len(names) and any(cell != "" for cell in picked):  # a row astray would change a whole distribution

@@ -15,6 +15,7 @@ from aklearn.files.numbers import read_points, read_sample
 from aklearn.files.schema import FieldSpec, VariableSpec
 from aklearn.inputs import distributions as d
 from aklearn.inputs.discrete import Discrete
+from aklearn.inputs.family import OWN
 from aklearn.inputs.field import Field, from_file
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.largest import Largest
@@ -23,6 +24,7 @@ _FAMILIES: dict[str, Any] = {
     **{each.__name__.lower(): each for each in (d.Normal, d.Lognormal, d.Gumbel, d.Weibull, d.Frechet, d.Gamma)},
     **{each.__name__.lower(): each for each in (d.Exponential, d.Uniform, d.Triangular, d.Beta, Discrete)},
     "gumbel_min": d.GumbelMin,
+    "gev": d.GEV,
 }
 _SPELLINGS = {
     **{name.replace("_", ""): family for name, family in _FAMILIES.items()},
@@ -34,14 +36,15 @@ _SPELLINGS = {
     "fréchet": d.Frechet,
     "rectangular": d.Uniform,
 }
-_PER_ENTRY = ("mean", "std", "cov", "lower", "mode", "upper", "shift", "characteristic")
+_PER_ENTRY = ("mean", "std", "cov", "lower", "mode", "upper", "shift", "characteristic", *OWN)
 
 
 def variable(spec: VariableSpec, definitions: Mapping[str, Formula], folder: Path) -> Any:
     """A distribution, a list of them for a vector, or a field."""
     given = spec.model_dump(exclude_none=True, exclude={"dist", "count", "field", "column", "sheet", "periods"})
     if isinstance(spec.data, str):
-        given["data"] = read_sample(folder / spec.data, spec.column, spec.sheet)
+        flags = None if isinstance(spec.censored, list) else given.pop("censored", None)
+        given["data"] = read_sample(folder / spec.data, spec.column, spec.sheet, flags)
     elif stray := spec.model_fields_set & {"column", "sheet"}:
         raise InputError(f"{min(stray)} picks from the table that data names. Give data, or remove it.")
 
@@ -55,17 +58,15 @@ def variable(spec: VariableSpec, definitions: Mapping[str, Formula], folder: Pat
         return made if spec.periods is None else Largest(made, compiled(spec.periods))
 
     lists = {key: value for key, value in given.items() if isinstance(value, list) and key in _PER_ENTRY}
-    if spec.field is not None:
-        if lists or spec.count is not None:
-            raise InputError(
-                "A field has one distribution, and as many entries as points. Remove the count or the list."
-            )
-        return _field(distribution(given), spec.field, folder)
+    if spec.field is not None and spec.count is not None:
+        raise InputError("A field has as many entries as points. Remove the count.")
     if not lists:
-        return distribution(given) if spec.count is None else [distribution(given)] * spec.count
-    if len(sizes := {*map(len, lists.values()), *filter(None, [spec.count])}) > 1 or 0 in sizes:
+        made = distribution(given) if spec.count is None else [distribution(given)] * spec.count
+    elif len(sizes := {*map(len, lists.values()), *filter(None, [spec.count])}) > 1 or 0 in sizes:
         raise InputError(f"Its lists and its count give different lengths: {sorted(sizes)}. Give one value per entry.")
-    return [distribution(given | {key: each[i] for key, each in lists.items()}) for i in range(sizes.pop())]
+    else:
+        made = [distribution(given | {key: each[i] for key, each in lists.items()}) for i in range(sizes.pop())]
+    return made if spec.field is None else _field(made, spec.field, folder)
 
 
 def _field(marginal: Any, spec: FieldSpec, folder: Path) -> Field:
@@ -79,7 +80,8 @@ def _field(marginal: Any, spec: FieldSpec, folder: Path) -> Field:
         key for key, v in (("columns", spec.columns), ("sheet", spec.sheet), ("ids", column)) if v is not None
     ]:
         raise InputError(f"{stray[0]} picks from the table that points names. Remove it.")
-    return from_file(Field(marginal, **options), spec.ids if isinstance(spec.ids, list) else ids, warnings)
+    names = [str(column) for column in spec.columns or ()]
+    return from_file(Field(marginal, **options), spec.ids if isinstance(spec.ids, list) else ids, warnings, names)
 
 
 def _distribution(name: str, given: dict[str, Any]) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_choice, check_number, listing
@@ -46,15 +47,18 @@ def _by_label(rows: list[Any], columns: list[Any], values: Any, names: Sequence[
     return matrix
 
 
-def checked(given: Any, names: Sequence[str], named: bool) -> Array:
-    d = len(names)
+def checked(given: Any, names: Sequence[str], named: bool, fields: Sequence[str] = ()) -> Array:
+    """Over the ``names`` and then the ``fields``, which only pairs and labels can name."""
+    d, names = len(names), [*names, *fields]
     try:
         matrix = np.array(as_matrix(given, names, named), dtype=float)
     except InputError:
         raise
     except (TypeError, ValueError):
         raise InputError(f"The correlation must be a {d} by {d} matrix of numbers.") from None
-    if matrix.shape != (d, d):
+    if matrix.shape == (d, d):
+        matrix = linalg.block_diag(matrix, np.eye(len(fields)))
+    if matrix.shape != (len(names), len(names)):
         raise InputError(f"The correlation matrix has shape {matrix.shape}; {d} variables need ({d}, {d}).")
     faults = {
         "is not between -1 and 1": ~(np.abs(matrix) <= 1 + 1e-12),

@@ -27,32 +27,48 @@ _OFF = 0.02  # σ; scores further than this from any that u gives are impossible
 
 @dataclass(frozen=True)
 class Stated:
-    """What the user has said: Pearson's and Spearman's matrices, and rows of two names, a family and its numbers."""
+    """What the user has said: Pearson's and Spearman's matrices, and rows of two names, a family and its numbers.
+
+    ``of_fields`` holds each correlation that names a field: both names, its value, and whether it is Pearson's.
+    """
 
     pearson: Array | None = None
     spearman: Array | None = None
     copulas: tuple[tuple[Any, ...], ...] = ()
+    of_fields: tuple[tuple[str, str, float, bool], ...] = ()
 
     @classmethod
     def of(
-        cls, pearson: Any, spearman: Any, copulas: Any, names: Sequence[str], named: bool, first: int, size: int
+        cls,
+        pearson: Any,
+        spearman: Any,
+        copulas: Any,
+        names: Sequence[str],
+        named: bool,
+        first: int,
+        size: int,
+        fields: Sequence[str] = (),
     ) -> Stated:
         """The user's variables have these ``names``, from the column ``first`` on, of ``size`` in all."""
-        matrices = (
-            None
-            if each is None
-            else linalg.block_diag(
-                np.eye(first), correlation.checked(each, names, named), np.eye(size - first - len(names))
-            )
-            for each in (pearson, spearman)
-        )
+        matrices: list[Array | None] = []
+        of_fields, d, labels = [], len(names), [*names, *fields]
+        for is_pearson, given in ((True, pearson), (False, spearman)):
+            if given is None:
+                matrices.append(None)
+                continue
+            whole = correlation.checked(given, names, named, fields)
+            matrices.append(linalg.block_diag(np.eye(first), whole[:d, :d], np.eye(size - first - d)))
+            pairs = (pair for pair in np.argwhere(np.tril(whole, -1)).tolist() if pair[0] >= d)
+            of_fields += [(labels[i], labels[j], float(whole[i, j]), is_pearson) for i, j in pairs]
         rows = [] if copulas is None else copulas
         if not isinstance(rows, list | tuple) or not all(
             isinstance(r, list | tuple) and len(r) in (4, 5) for r in rows
         ):
             raise InputError('copulas is a list of rows such as ["c", "phi", "frank", -0.4], with Kendall\'s τ.')
+        for name in (name for row in rows for name in row[:2] if name in fields):
+            raise InputError(f"A copula cannot hold the field '{name}'. Give it a correlation or a rank_correlation.")
         by_value, by_rank = matrices
-        return cls(by_value, by_rank, tuple(map(tuple, rows)))
+        return cls(by_value, by_rank, tuple(map(tuple, rows)), tuple(of_fields))
 
 
 class Dependence:
@@ -64,11 +80,14 @@ class Dependence:
     ``alone`` marks the scores that can move while the others stay.
     """
 
-    def __init__(self, stated: Stated, marginals: Sequence[Marginal], names: Sequence[str]) -> None:
+    def __init__(
+        self, stated: Stated, marginals: Sequence[Marginal], names: Sequence[str], of_terms: Array | None = None
+    ) -> None:
+        """``of_terms`` holds the correlations of normal scores that follow from those stated of fields."""
         self.warnings: list[str] = []
         self._names, self._marginals = names, marginals
         random = np.array([each.std != 0 for each in marginals])
-        gaussian = self._gaussian(stated)
+        gaussian = self._gaussian(stated, of_terms)
         self.factor: Array | None = None
         if gaussian is not None or not random.all():
             among = np.eye(random.sum()) if gaussian is None else gaussian[np.ix_(random, random)]
@@ -91,10 +110,10 @@ class Dependence:
             with within(f"The copula of '{first}' and '{second}'"):
                 self.pairs.append((names.index(first), names.index(second), copula(*numbers)))
 
-    def _gaussian(self, stated: Stated) -> Array | None:
+    def _gaussian(self, stated: Stated, of_terms: Array | None) -> Array | None:
         if stated.pearson is None and stated.spearman is None:
             return None
-        gaussian = np.eye(len(self._names))
+        gaussian = np.eye(len(self._names)) + (0 if of_terms is None else of_terms)
         for matrix in (each for each in (stated.pearson, stated.spearman) if each is not None):
             for i, j in np.argwhere(np.triu(matrix, 1)).tolist():
                 try:

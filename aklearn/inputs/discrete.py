@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from aklearn.base.arrays import Array
-from aklearn.base.errors import InputError
+from aklearn.base.errors import InputError, check_size
 from aklearn.inputs.marginal import Mapped, Marginal
+
+_MOST_VALUES = 1_000_000
 
 
 class Discrete(Marginal):
@@ -21,6 +23,8 @@ class Discrete(Marginal):
     """
 
     def __init__(self, values: Any, probabilities: Any) -> None:
+        for what, given in (("values", values), ("probabilities", probabilities)):
+            check_size(f"The list of {what}", given, _MOST_VALUES)
         try:
             values, chances = np.array([values, probabilities], dtype=float)
         except (TypeError, ValueError):

@@ -35,9 +35,18 @@ class Normal(Family):
         data: Test results, in place of the moments. All that is fitted to the same data shares the doubt about that
             fit.
         missing: Codes that stand for a gap in the data.
+        censored: A flag for each of the data. It is true or ``"run-out"`` where the value is only a lower bound, and
+            ``"<"`` where it is an upper one.
+        location: With ``scale``, it gives a normal, Gumbel or GEV distribution in place of the moments. For the others
+            it is the ``shift``.
+        scale: The family's own scale.
+        shape: That of a Weibull, Fréchet, gamma or GEV distribution.
+        log_mean: The mean of a lognormal variable's natural logarithm.
+        log_std: The standard deviation of that logarithm.
     """
 
-    _fitting = ()
+    _fitting, _own = (), ("location", "scale")
+    _parent_of_own = staticmethod(stats.norm)
 
     def _parent(self, mean: Any, std: Any) -> Any:
         return stats.norm(mean, std)
@@ -52,10 +61,13 @@ class Normal(Family):
 class Lognormal(Family):
     """The lognormal distribution, which starts at ``shift`` or zero.
 
-    The mean and spread are those of the variable itself, not of its logarithm.
+    ``mean`` and ``std`` are those of the variable itself, and ``log_mean`` and ``log_std`` those of its logarithm.
     """
 
-    _positive, _fitting = True, ("logarithms",)
+    _positive, _fitting, _own = True, ("logarithms",), ("log_mean", "log_std")
+
+    def _parent_of_own(self, *parameters: Any) -> Any:
+        return stats.lognorm(parameters[1], self._shift, np.exp(parameters[0]))
 
     def _zeta_and_median(self, mean: Any, std: Any) -> tuple[Any, Any]:
         zeta = np.sqrt(np.log1p((std / (mean - self._shift)) ** 2))
@@ -75,7 +87,8 @@ class Lognormal(Family):
 class Gumbel(Family):
     """The Gumbel distribution of the largest value."""
 
-    _fitting = ("gumbel",)
+    _fitting, _own = ("gumbel",), ("location", "scale")
+    _parent_of_own = staticmethod(stats.gumbel_r)
 
     def _parent(self, mean: Any, std: Any) -> Any:
         scale = std * math.sqrt(6) / math.pi
@@ -85,7 +98,8 @@ class Gumbel(Family):
 class GumbelMin(Family):
     """The Gumbel distribution of the smallest value."""
 
-    _fitting = ("gumbel", "mirrored")
+    _fitting, _own = ("gumbel", "mirrored"), ("location", "scale")
+    _parent_of_own = staticmethod(stats.gumbel_l)
 
     def _parent(self, mean: Any, std: Any) -> Any:
         scale = std * math.sqrt(6) / math.pi
@@ -104,8 +118,11 @@ def _inverse_shape(cov: Any, low: float, high: float) -> Any:
 class Weibull(Family):
     """The Weibull distribution of the smallest value, which starts at ``shift`` or zero."""
 
-    _positive = True
+    _positive, _own = True, ("shape", "scale")
     _fitting: ClassVar[tuple[str, ...]] = ("gumbel", "logarithms", "mirrored")
+
+    def _parent_of_own(self, *parameters: Any) -> Any:
+        return stats.weibull_min(parameters[0], self._shift, parameters[1])
 
     def _check(self, mean: Any, std: Any) -> None:
         cov = std / (mean - self._shift)
@@ -121,15 +138,53 @@ class Frechet(Weibull):
 
     _fitting = ("gumbel", "logarithms")
 
+    def _parent_of_own(self, *parameters: Any) -> Any:
+        return stats.invweibull(parameters[0], self._shift, parameters[1])
+
+    def _has_variance(self, given: dict[str, Any]) -> Any:
+        return given["shape"] > 2
+
     def _parent(self, mean: Any, std: Any) -> Any:
         power = _inverse_shape(std / (mean - self._shift), -0.5 + 1e-9, -1e-6)
         return stats.invweibull(-1 / power, self._shift, (mean - self._shift) / special.gamma(1 + power))
 
 
+class GEV(Family):
+    """The generalised extreme value distribution of the largest value, by ``location``, ``scale`` and ``shape``.
+
+    A positive ``shape`` ξ gives a heavy upper tail, and a negative one an upper end. SciPy's ``genextreme`` has the
+    opposite sign. It may also be given by its moments and ``shape``, or by ``data``.
+
+    >>> import aklearn as ak
+    >>> round(ak.GEV(location=100, scale=20, shape=0.1).mean, 1)
+    113.7
+    """
+
+    _fitting, _own, _keeps = ("gumbel", "shaped"), ("location", "scale", "shape"), ("shape",)
+
+    def _parent_of_own(self, *parameters: Any) -> Any:
+        return stats.genextreme(-parameters[2], parameters[0], parameters[1])
+
+    def _has_variance(self, given: dict[str, Any]) -> Any:
+        return given["shape"] < 0.5
+
+    def _check(self, mean: Any, std: Any) -> None:
+        shape = self._kept["shape"]
+        require(shape < 0.5, "A GEV of shape {} has no variance. Give its location and scale.", shape)
+
+    def _parent(self, mean: Any, std: Any) -> Any:
+        standard = stats.genextreme(-self._kept["shape"])
+        scale = std / standard.std()
+        return self._parent_of_own(mean - scale * standard.mean(), scale, self._kept["shape"])
+
+
 class Gamma(Family):
     """The gamma distribution, which starts at ``shift`` or zero."""
 
-    _positive = True
+    _positive, _own = True, ("shape", "scale")
+
+    def _parent_of_own(self, *parameters: Any) -> Any:
+        return stats.gamma(parameters[0], self._shift, parameters[1])
 
     def _parent(self, mean: Any, std: Any) -> Any:
         return stats.gamma(((mean - self._shift) / std) ** 2, self._shift, std**2 / (mean - self._shift))
@@ -138,10 +193,17 @@ class Gamma(Family):
 class Exponential(Family):
     """The exponential distribution.
 
-    It starts at ``shift`` or zero if only the mean or one quantile is given, and at ``mean - std`` otherwise.
+    It starts at ``shift`` or zero if only the mean, the ``scale`` or one quantile is given, and at ``mean - std``
+    otherwise.
     """
 
+    _own = ("scale",)
+
     def _settle(self, given: dict[str, Any], n: int) -> None:
+        if "location" in given and "shift" not in given:
+            given["shift"] = given.pop("location")
+        if "scale" in given and self._checked_own(given):
+            given["mean"] = given.pop("scale") + given.get("shift", 0.0)
         start, quantile = given.pop("shift", None), given.get("quantile", ((), ()))
         numbers = given.keys() & {"mean", "std", "cov", "quantile"}
         if numbers == {"mean"} or (numbers == {"quantile"} and not isinstance(quantile[0], tuple)):

@@ -15,12 +15,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from aklearn.base.arrays import Array
-from aklearn.base.errors import InputError, check_number
+from aklearn.base.errors import InputError, check_number, listing
 from aklearn.inputs.fit import Fit
-from aklearn.inputs.formula import CONSTANTS, Formula
+from aklearn.inputs.formula import Formula
+from aklearn.inputs.grid_fit import fitted
 from aklearn.inputs.marginal import Mapped, Marginal, Truncated, moments_of
 from aklearn.inputs.sample import Sample
 
+OWN = ("location", "scale", "shape", "log_mean", "log_std")
+_SMALLEST, _LARGEST = 1e-100, 1e100  # of a spread and a mean, whose squares must still be numbers
+_RESOLUTION = 1e-14  # of the mean: a spread below it is lost in rounding
 _TOLERANCE, _ITERATIONS, _STEP = 1e-10, 60, 1e-6
 
 
@@ -56,6 +60,19 @@ def _mapped(argument: Any, convert: Callable[[Any], Any]) -> Any:
     )
 
 
+def worked_out(argument: Any, values: Mapping[str, Any], n: int, entries: int) -> Any:
+    """A number, or else one for each entry of each point."""
+    if not isinstance(argument, Formula):
+        return argument
+    value = argument(values, n) if entries == 1 else argument.entries(values, n)
+    if entries > 1:
+        if value.shape[1] not in (1, entries):
+            raise InputError(f"The formula '{argument.text}' gives {value.shape[1]} values for {entries} points.")
+        value = np.broadcast_to(value, (n, entries)).ravel()
+    require(np.isfinite(value), f"The formula '{argument.text}' gives {{}}.", value)
+    return float(value[0]) if n * entries == 1 else value
+
+
 class Family(Marginal):
     """Any two of ``mean``, ``std`` or ``cov``, and a ``quantile`` (probability, value) fix it, as do two quantiles.
 
@@ -63,11 +80,14 @@ class Family(Marginal):
     ``lower`` and ``upper`` truncate it, and the moments are those before the cut unless ``truncated_moments``.
     A single quantile is the ``characteristic`` value, unless that is given. ``data`` takes the place of all two,
     less the values listed as ``missing``. All that is fitted to the same data shares the doubt about that fit.
+    In place of the moments, a family takes its own parameters.
     """
 
     _positive: ClassVar[bool] = False  # it starts at ``shift``, or at zero
     _bounded: ClassVar[bool] = False  # ``lower`` and ``upper`` are its own ends, and cut nothing
     _fitting: ClassVar[tuple[str, ...] | None] = None  # the options of its ``Fit``, if it can have one
+    _own: ClassVar[tuple[str, ...]] = ()  # its own parameters, which give it in place of the moments
+    _keeps: ClassVar[tuple[str, ...]] = ()  # those of them that it needs beside the moments too
 
     def __init__(
         self,
@@ -83,17 +103,31 @@ class Family(Marginal):
         characteristic: Any = None,
         data: Any = None,
         missing: Any = None,
+        censored: Any = None,
+        location: Any = None,
+        scale: Any = None,
+        shape: Any = None,
+        log_mean: Any = None,
+        log_std: Any = None,
     ) -> None:
         if missing is not None and data is None:
             raise InputError("missing lists the codes for gaps in data. Give data, or remove it.")
-        data = None if data is None else Sample.of(data, missing)
+        if censored is not None and data is None:
+            raise InputError("censored says which of the data are only bounds. Give data, or remove it.")
+        data = None if data is None else Sample.of(data, missing, censored)
         given = {"mean": mean, "std": std, "cov": cov, "quantile": quantile, "lower": lower, "upper": upper}
+        given |= dict(zip(OWN, (location, scale, shape, log_mean, log_std), strict=True))
         self._take(given | {"shift": shift, "characteristic": characteristic}, truncated_moments, data)
 
     def _take(self, given: dict[str, Any], truncated_moments: bool = False, data: Any = None) -> None:
         self._kind, self._after_cut, formulas = type(self).__name__, truncated_moments, []
 
         def read(what: str, value: Any) -> Any:
+            if isinstance(value, list) and what != "quantile":
+                raise InputError(
+                    f"{what} must be a number, not a list. For a vector, or a field with a trend, give a list of "
+                    "distributions."
+                )
             if not isinstance(value, str | Formula):
                 return check_number(f"The mean of a {self._kind}" if what == "mean" else what, value)
             formulas.append(Formula(value, condition=True) if isinstance(value, str) else value)
@@ -111,7 +145,7 @@ class Family(Marginal):
         bounds = (self._arguments.get(key) for key in ("lower", "upper"))
         if data is not None or truncated_moments:
             self.fixed = frozenset().union(*(each.names for each in bounds if isinstance(each, Formula)))
-        self.needs = frozenset().union(*(formula.names for formula in formulas))
+        self.needs, self._formulas = frozenset().union(*(formula.names for formula in formulas)), formulas
         if formulas:
             shown = ", ".join(f"{key}={value!r}" for key, value in self._arguments.items())
             Marginal.__init__(
@@ -120,21 +154,20 @@ class Family(Marginal):
         if not self.needs:
             vars(self).update(vars(self.given({}, 1)))
 
-    def given(self, values: Mapping[str, Any], n: int) -> Marginal:
-        def worked_out(argument: Any) -> Any:
-            if not isinstance(argument, Formula):
-                return argument
-            value = argument({**CONSTANTS, **values}, n)
-            require(np.isfinite(value), f"The formula '{argument.text}' gives {{}}.", value)
-            return float(value[0]) if n == 1 else value
+    @property
+    def formulas(self) -> list[Formula]:
+        return self._formulas if self.needs else []
 
+    def given(self, values: Mapping[str, Any], n: int, entries: int = 1) -> Marginal:
+        number = functools.partial(worked_out, values=values, n=n, entries=entries)
         made = copy.copy(self)
         made.needs = frozenset()
         vars(made).pop("identity", None)
-        made._settle({key: _mapped(value, worked_out) for key, value in self._arguments.items()}, n)
+        made._settle({key: _mapped(value, number) for key, value in self._arguments.items()}, n * entries)
         return made
 
     def _settle(self, given: dict[str, Any], n: int) -> None:
+        by_own = self._checked_own(given)
         self.lower: Any = given.get("lower")
         self.upper: Any = given.get("upper")
         self._shift = given.get("shift", 0.0)
@@ -154,6 +187,11 @@ class Family(Marginal):
         )
         if self.fit is not None:
             law, label, mean, std = self._predictive(self.fit)
+        elif by_own:
+            (law, mean, std), self._constant = self._of_own(given), False
+            self._check_size(mean, std)
+            law = Truncated(law, *self._ends) if self._cut else law
+            label = "" if n > 1 else ", ".join(f"{key}={given[key]:.12g}" for key in self._own)
         else:
             mean, std = self._moments(self._completed(given), quantiles)
             self._constant = bool(np.all(std == 0))
@@ -161,6 +199,7 @@ class Family(Marginal):
                 Mapped(self) if self._constant else self._whole(mean, std) if n == 1 else _Later(self._whole, mean, std)
             )
             label = "" if n > 1 else f"mean={mean:.12g}, std={std:.12g}"
+            more |= {key: given[key] for key in self._keeps}
         if self._cut and not self._constant:
             require(law.mass > 0, "No probability lies between lower={} and upper={}. Widen the bounds.", *self._ends)
         if n == 1:
@@ -170,10 +209,60 @@ class Family(Marginal):
             self, law, f"{self._kind}({label})", mean if n == 1 else mean + np.zeros(n), std, self.fit is None
         )
 
+    def _checked_own(self, given: dict[str, Any]) -> bool:
+        """Whether it is given by its own parameters. A ``location`` at which it merely starts becomes its ``shift``."""
+        if "location" in given and self._positive and "shift" not in given:
+            given["shift"] = given.pop("location")
+        self._kept = {key: given[key] for key in self._keeps if key in given}
+        if not (own := [key for key in OWN if key in given and key not in self._keeps]):
+            if self.fit is None and len(self._kept) < len(self._keeps):
+                raise InputError(f"A {self._kind} is given by {listing(self._own)}, or by two moments and its shape.")
+            return False
+        others = [key for key in ("mean", "std", "cov", "quantile") if key in given]
+        if others or {*own, *self._kept} != set(self._own) or self._after_cut:
+            ways = f"by {' and '.join(self._own)}, or " if self._own else ""
+            raise InputError(
+                f"A {self._kind} is given {ways}by its moments, not by {listing([*own, *self._kept, *others])}."
+            )
+        for key in (key for key in own if key not in ("location", "log_mean")):
+            require(given[key] > 0, f"{key} must be a number above 0, not {{}}.", given[key])
+        return True
+
+    def _of_own(self, given: dict[str, Any]) -> tuple[Any, Any, Any]:
+        """The law before any cut, its mean and its std, from its own parameters."""
+        with np.errstate(all="ignore"):
+            law = self._parent_of_own(*(given[key] for key in self._own))
+            is_finite = self._has_variance(given)
+            mean, std = np.where(is_finite, law.mean(), math.nan), np.where(is_finite, law.std(), math.inf)
+        return (law, float(mean), float(std)) if mean.ndim == 0 else (law, mean, std)
+
+    def _parent_of_own(self, *parameters: Any) -> Any:
+        raise NotImplementedError
+
+    def _has_variance(self, given: dict[str, Any]) -> Any:
+        return True
+
+    def _check_size(self, mean: Any, std: Any) -> None:
+        size, spread = np.nan_to_num(np.abs(mean)), np.where(np.isnan(mean), 1.0, std)
+        require(
+            (size < _LARGEST) & (spread < _LARGEST),
+            f"A mean of {{}} or a std of {{}} is beyond the limit of {_LARGEST:g}. Change the units.",
+            mean,
+            std,
+        )
+        require(
+            (spread > _SMALLEST) & (spread > _RESOLUTION * size),
+            f"A std of {{}} is below the limit, which is {_RESOLUTION:g} of the mean and at least {_SMALLEST:g}. "
+            "Change the units, or give std=0 for a constant.",
+            std,
+        )
+
     def _fit_to(self, sample: Sample, given: dict[str, Any]) -> None:
         if self._fitting is None:
-            raise InputError("Data can be fitted by a normal, lognormal, Gumbel, Weibull or Fréchet distribution only.")
-        if clash := [key for key in ("cov", "mean", "quantile", "shift", "std") if given[key] is not None]:
+            raise InputError(
+                "Data can be fitted by a normal, lognormal, Gumbel, Weibull, Fréchet or GEV distribution only."
+            )
+        if clash := [key for key in ("cov", "mean", "quantile", "shift", "std", *OWN) if given[key] is not None]:
             raise InputError(f"{self._kind} got both data and {clash[0]}. Give one of them.")
         values = sample.values
         sample.require(np.isfinite(values), "The data hold {}.")
@@ -182,7 +271,7 @@ class Family(Marginal):
         )
         if not np.ptp(values):
             raise InputError("The data are all the same, and so say nothing of the scatter.")
-        self.fit = Fit(values, **dict.fromkeys(self._fitting, True))
+        self.fit = fitted(values, sample.censored, **dict.fromkeys(self._fitting, True))
         self.warnings = tuple(sample.warnings(self.fit, self._kind))
 
     def _predictive(self, fit: Fit) -> tuple[Any, str, float, float]:
@@ -194,7 +283,7 @@ class Family(Marginal):
         )
         label = f"{len(values)} data of mean {values.mean():.12g} and std {values.std(ddof=1):.12g}"
         law = Truncated(fit.law, *self._ends) if self._cut else fit.law
-        has_moments = math.isfinite(self._ends[1]) if fit.logarithms else len(values) > 3
+        has_moments = math.isfinite(self._ends[1]) if fit.is_heavy_tailed else fit.n_exact > 3
         mean, std = moments_of(Marginal(law, "", 0.0, 1.0).from_normal) if has_moments else (math.nan, math.inf)
         return law, f"{label}; predictive: {fit.name}", float(mean), float(std)
 
@@ -252,6 +341,7 @@ class Family(Marginal):
             std = cov * np.abs(mean)
             require(std > 0, f"{kind} with mean 0 has no cov. Give std instead.")
         self._check(mean, std)
+        self._check_size(mean, std)
         return (float(mean), float(std)) if np.ndim(mean + std) == 0 else (mean, std)
 
     def _solved(self, mean: Any, std: Any, cov: Any, quantiles: list[tuple[Any, Any]]) -> tuple[Any, Any]:
@@ -318,6 +408,7 @@ class Family(Marginal):
         mean, std = self.moments() if self._after_cut else (self.mean, self.std)
         other = copy.copy(self)
         kept = {"lower": self.lower, "upper": self.upper, "shift": self._shift if self._positive else None}
+        kept |= self._kept
         other._arguments = {"mean": mean + shift, "std": std * stretch} | {
             k: v for k, v in kept.items() if v is not None
         }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +12,10 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from aklearn.base.arrays import Array
-from aklearn.base.errors import InputError, check_choice, check_count, check_number, listing
+from aklearn.base.errors import InputError, check_choice, check_count, check_number, check_size, listing
+from aklearn.base.text import canonical
 from aklearn.inputs.marginal import Marginal, as_marginal
+from aklearn.inputs.trend import ListedTrend
 
 CORRELATIONS = {
     "exponential": lambda r: np.exp(-r),
@@ -22,6 +25,7 @@ CORRELATIONS = {
 }
 MAX_POINTS = 40_000
 REMAINDERS = 3  # samples of what the expansion drops, by which a run tests whether that matters
+SPARE_TERMS = 40  # that readings of the field may add, each of which is one more variable to learn
 _LANDMARKS = 1800  # of more points, so many stand for the rest (Nyström's method)
 
 
@@ -29,7 +33,8 @@ class Field:
     """A random field, which the model gets as a vector with one value for each point.
 
     Args:
-        distribution: That of the value at any one point.
+        distribution: That of the value at any one point, or a list with one for each. For a trend, its arguments may be
+            formulas of the coordinates ``x``, ``y`` and ``z``, or of a parameter that has an entry for each point.
         points: Their coordinates, ``(n,)`` or ``(n, axes)``.
         length: The correlation length, or one for each axis.
         correlation: That of the normal scores: ``"exponential"``, ``"gaussian"``, ``"matern32"`` or ``"matern52"``.
@@ -43,6 +48,7 @@ class Field:
 
     _ids: list[int] | None = None
     _warnings: Sequence[str] = ()
+    _axes: Sequence[str] = ()  # what the file of its points calls the coordinates
 
     def __init__(
         self,
@@ -54,9 +60,17 @@ class Field:
         variance: float | None = None,
         terms: int | None = None,
     ) -> None:
-        self._marginal = as_marginal("Field", distribution)
         check_choice("correlation of a field", correlation, CORRELATIONS)
         self.points, lengths = _checked(points, length)
+        if not isinstance(distribution, list | tuple):
+            self._marginal = as_marginal("Field", distribution)
+        elif len(distribution) == len(self.points):
+            self._marginal = ListedTrend([as_marginal("Field", each) for each in distribution])
+        else:
+            raise InputError(
+                f"A field of {len(self.points):,} points has {len(distribution):,} distributions. "
+                "Give one, or one for each."
+            )
         if terms is not None and variance is not None:
             raise InputError("A field takes variance or terms, not both.")
         wanted = 0.95 if variance is None else check_number("variance, a share,", variance, 0, 1 + 1e-12)
@@ -75,25 +89,39 @@ class Field:
         ragged = np.sqrt((1 - np.einsum("ij,ij->i", modes, modes)).clip(0)) * rng.standard_normal(
             (REMAINDERS, len(modes))
         )
-        self._remainders = np.vstack(
-            [0 * ragged[0], ragged + rng.standard_normal((REMAINDERS, dropped.shape[1])) @ dropped.T]
-        )
+        draws = rng.standard_normal((REMAINDERS, dropped.shape[1]))
+        self._remainders = np.vstack([0 * ragged[0], ragged + draws @ dropped.T])
+        self._spare, self._draws = dropped[:, :SPARE_TERMS].copy(), draws[:, :SPARE_TERMS]
+        self._wanted = wanted if terms is None else None
         place = hashlib.sha256(np.round(self.points / lengths, 9).tobytes()).hexdigest()[:12]
-        self._shape = f"{place} {correlation} {self.terms}"
-        self._label = (
-            f"at {len(modes):,} points, {correlation} correlation of length {listing(map('{:g}'.format, lengths))}; "
-            f"{self.terms} terms hold {self.share:.1%} of the variance"
+        self._shape = f"{place} {correlation}"
+        self._where = (
+            f"at {len(modes):,} points, {correlation} correlation of length {listing(map('{:g}'.format, lengths))}"
         )
+
+    @property
+    def _label(self) -> str:
+        return f"{self._where}; {self.terms} terms hold {self.share:.1%} of the variance"
 
     def __repr__(self) -> str:
         return f"Field({self._marginal!r} {self._label})"
 
 
-def from_file(field: Field, ids: list[int] | None, warnings: Sequence[str]) -> Field:
-    """With what the file of its points calls them, and what looked wrong there."""
+def with_more_terms(field: Field, more: int) -> Field:
+    """With up to so many more. The first stay as they are."""
+    other, added = copy.copy(field), field._spare[:, :more]
+    other._modes, other.terms = np.hstack([field._modes, added]), field.terms + added.shape[1]
+    other.share = min(field.share + float(np.sum(added**2)) / len(added), 1.0)
+    other._remainders = field._remainders - np.vstack([np.zeros(len(added)), field._draws[:, :more] @ added.T])
+    other._spare, other._draws = field._spare[:, more:], field._draws[:, more:]
+    return other
+
+
+def from_file(field: Field, ids: list[int] | None, warnings: Sequence[str], axes: Sequence[str] = ()) -> Field:
+    """With what the file of its points calls them and their coordinates, and what looked wrong there."""
     if ids is not None and not len(set(ids)) == len(ids) == len(field.points):
         raise InputError(f"ids needs a different number for each of the {len(field.points):,} points.")
-    field._ids, field._warnings = ids, warnings
+    field._ids, field._warnings, field._axes = ids, warnings, axes
     return field
 
 
@@ -109,26 +137,67 @@ class Expansion:
         self.terms = [f"term{i}" for i in range(field.terms)] + ["location", "scale"] * (self.fit is not None)
 
     @property
-    def identity(self) -> str:
-        return f"{self.marginal.identity} {self.field._shape}"
+    def modes(self) -> Array:
+        """``(points, count)``: what each term adds to the normal scores."""
+        return self.field._modes
+
+    @property
+    def count(self) -> int:
+        return self.field.terms
+
+    @property
+    def share(self) -> float:
+        return self.field.share
+
+    @property
+    def wanted(self) -> float | None:
+        """The share of the variance to hold, or ``None`` if the user has fixed the terms."""
+        return self.field._wanted
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        """By the names under which a trend may read them. Along a line, any of them is the one coordinate."""
+        columns = list(self.field.points.T)
+        usual = (
+            dict.fromkeys(("x", "y", "z", "depth"), columns[0])
+            if len(columns) == 1
+            else zip("xyz", columns, strict=False)
+        )
+        return dict(usual) | dict(zip(map(canonical, self.field._axes), columns, strict=False))
+
+    def identity(self, terms: int | None = None) -> str:
+        """Of this field, or of the same one with so many ``terms``."""
+        return f"{self.marginal.identity} {self.field._shape} {terms or self.count}"
 
     @property
     def former_identity(self) -> str:
         """As stored folders have it from before the points shared their fit."""
-        return f"{getattr(self.marginal, 'former_identity', self.marginal.identity)} {self.field._shape}"
+        return f"{getattr(self.marginal, 'former_identity', self.marginal.identity)} {self.field._shape} {self.count}"
 
     def __repr__(self) -> str:
         return f"Field({self.marginal!r} {self.field._label})"
 
-    def values(self, columns: Array, law: Marginal) -> Array:
-        """``(n, points)``, from its columns and its ``law`` at each of those ``n`` points."""
+    def values(self, columns: Array, law: Marginal, added: Array | float = 0.0) -> Array:
+        """``(n, points)``, from its columns and its ``law`` at each of those ``n`` points. Scores may be ``added``."""
         terms, picked = self.field.terms, np.nan_to_num(columns[:, -1]).astype(int)
-        z = columns[:, :terms] @ self.field._modes.T
+        z = columns[:, :terms] @ self.field._modes.T + added
         z = (z + self.field._remainders[picked.clip(0, REMAINDERS)] if picked.any() else z).T
         return law.from_normal(law.joint(z, columns[:, terms], columns[:, terms + 1]) if self.fit else z).T
 
+    def scores(self, values: Array, columns: Array, law: Marginal) -> Array:
+        """The inverse of ``values``, at the location and scale that ``columns`` hold for a fit."""
+        z = law.to_normal(values.T)
+        return (law.apart(z, columns[:, self.count], columns[:, self.count + 1]) if self.fit else z).T
+
+    def dropped(self, n: int, rng: np.random.Generator) -> Array:
+        """Samples ``(n, points)`` of the scores that the expansion leaves out. The finest are taken as independent."""
+        spare = self.field._spare
+        finest = np.sqrt((1 - np.sum(self.modes**2, axis=1) - np.sum(spare**2, axis=1)).clip(0))
+        return rng.standard_normal((n, spare.shape[1])) @ spare.T + finest * rng.standard_normal((n, len(finest)))
+
 
 def _checked(points: Any, length: Any) -> tuple[Array, Array]:
+    check_size("A field's list of points", points, MAX_POINTS)
     try:
         points, lengths = np.array(points, dtype=float), np.atleast_1d(np.array(length, dtype=float))
     except (TypeError, ValueError):

@@ -24,25 +24,50 @@ def power(z: Array, periods: Any) -> Array:
     return special.ndtri_exp(special.log_ndtr(np.clip(z, -37, 37)) * periods)
 
 
+def midpoint_scores(log_weights: Array) -> Array:
+    """The normal score of the middle of each cell of a grid, from the logarithms of the cells' probabilities."""
+    below, above = (np.logaddexp.accumulate(each) for each in (log_weights, log_weights[::-1]))
+    below, above = (np.logaddexp(np.r_[-np.inf, each[:-1]], each) - math.log(2) for each in (below, above))
+    return np.where(
+        below < above[::-1], special.ndtri_exp(below.clip(max=0)), -special.ndtri_exp(above[::-1].clip(max=0))
+    )
+
+
 class Fit:
     """Works on y: the data or their ``logarithms``, negated if ``mirrored``, which are normal or else Gumbel.
 
     Scores always rise with the variable itself.
     """
 
+    can_be_shared = True  # by several variables, which two scores then join
+
     def __init__(self, data: Array, gumbel: bool = False, logarithms: bool = False, mirrored: bool = False) -> None:
         self.data, self.gumbel, self.logarithms, self._sign = data, gumbel, logarithms, -1.0 if mirrored else 1.0
         y = self._sign * (np.log(data) if logarithms else data)
-        self._law, name = (predictive.gumbel if gumbel else predictive.normal)(y)
         self._centre, self._unit, self._y = y.mean(), y.std(), y
+        self._law, name = self._predictive()
         self.law = predictive.mirrored(self._law) if mirrored else self._law
         self.law = predictive.of_logarithms(self.law) if logarithms else self.law
         self.name = name + ", on the logarithms" * logarithms
         self._largest: dict[float, tuple[Any, Any]] = {}
 
-    def of(self, data: Array) -> Fit:
-        """The same family, fitted to other data."""
-        return Fit(data, self.gumbel, self.logarithms, self._sign < 0)
+    def _predictive(self) -> tuple[Any, str]:
+        """The law of the next y, and its name."""
+        return (predictive.gumbel if self.gumbel else predictive.normal)(self._y)
+
+    def of(self, rows: Array) -> Fit:
+        """The same family, fitted to some of the data."""
+        return Fit(self.data[rows], self.gumbel, self.logarithms, self._sign < 0)
+
+    @property
+    def n_exact(self) -> int:
+        """The data that are no mere bounds."""
+        return len(self.data)
+
+    @property
+    def is_heavy_tailed(self) -> bool:
+        """Whether the next value has no finite variance, however many the data."""
+        return self.logarithms
 
     @cached_property
     def key(self) -> tuple[Any, ...]:
@@ -53,9 +78,7 @@ class Fit:
     def _gumbel_scale(self) -> Any:
         """By the score of the scale: its logarithm, and the scale times log Σ exp(-y / scale)."""
         scales, sums, weights = predictive.gumbel_scales((self._y - self._centre) / self._unit)
-        below, above = (np.logaddexp.accumulate(each) for each in (weights, weights[::-1]))
-        below, above = (np.logaddexp(np.r_[-np.inf, each[:-1]], each) - math.log(2) for each in (below, above))
-        scores = np.where(below < above[::-1], special.ndtri_exp(below), -special.ndtri_exp(above[::-1]))
+        scores = midpoint_scores(weights)
         kept = np.abs(scores) < 14
         return interpolate.CubicSpline(scores[kept], np.c_[np.log(scales), scales * sums][kept], extrapolate=False)
 
@@ -76,7 +99,7 @@ class Fit:
 
     def _score(self, y: Array) -> Array:
         y = self._centre + self._unit * y
-        if self.gumbel:
+        if isinstance(self._law, predictive.Tabulated):
             return self._sign * self._law.score(y)
         tail = special.stdtr(len(self._y) - 1, -np.abs(y - self._centre) / self._law.kwds["scale"])
         return np.copysign(special.ndtri(tail.clip(1e-300)), y - self._centre)
@@ -96,15 +119,20 @@ class Fit:
         location, scale = self._parameters(a, b)
         return self._sign * self._standard_score((self._value(z) - location) / scale)
 
+    def _conditional_scores(self, z: Array) -> tuple[Array, Array]:
+        """The scores ``(len(z), m)`` of values with the predictive scores ``z`` under m sets of parameters, and their
+        weights."""
+        a, b = (each.ravel() for each in np.meshgrid(np.linspace(-9, 9, 31), np.linspace(-9, 9, 121)))
+        a, b = a[a**2 + b**2 < 90], b[a**2 + b**2 < 90]
+        return self.given(z[:, None], a, b), special.softmax(-0.5 * (a**2 + b**2))
+
     def _table(self, periods: float) -> tuple[Any, Any]:
         """Between the predictive score of the largest of so many values and its own, by quadrature of ∫ Fᵐ."""
         if periods not in self._largest:
-            a, b = (each.ravel() for each in np.meshgrid(np.linspace(-9, 9, 31), np.linspace(-9, 9, 121)))
-            a, b = a[a**2 + b**2 < 90], b[a**2 + b**2 < 90]
-            weights = special.softmax(-0.5 * (a**2 + b**2))
             one = np.linspace(-9, 11, 401)
             with np.errstate(all="ignore"):
-                log_below = periods * special.log_ndtr(self.given(one[:, None], a, b))
+                scores, weights = self._conditional_scores(one)
+                log_below = periods * special.log_ndtr(scores)
                 below, above = np.exp(log_below) @ weights, -np.expm1(log_below) @ weights
                 own = np.where(below < above, special.ndtri(below), -special.ndtri(above))
             kept = (np.abs(own) < _REACH) & (own > np.r_[-np.inf, np.maximum.accumulate(own)[:-1]])
@@ -135,10 +163,13 @@ class Fit:
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         return np.where(np.isfinite(one), low, one)
 
+    def _central_scores(self, y: Array) -> Array:
+        location, scale = self._parameters(np.zeros(1), np.zeros(1))
+        return self._standard_score((y - location) / scale)
+
     def misfit(self) -> float:
         """Anderson and Darling's A², at the central parameters, with Stephens's allowance for the sample's size."""
-        n, (location, scale) = len(self._y), self._parameters(np.zeros(1), np.zeros(1))
-        z = self._standard_score((np.sort(self._y - self._centre) / self._unit - location) / scale)
+        n, z = len(self._y), self._central_scores(np.sort(self._y - self._centre) / self._unit)
         statistic = -n - np.mean((2 * np.arange(n) + 1) * (special.log_ndtr(z) + special.log_ndtr(-z[::-1])))
         return float(statistic * (1 + 0.2 / n**0.5 if self.gumbel else 1 + 0.75 / n + 2.25 / n**2))
 

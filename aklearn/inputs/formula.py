@@ -235,13 +235,18 @@ class Formula:
                 return np.full((1, 1), float(value)), []
             case ast.Name(id=name):
                 return name.removesuffix(_SUFFIX), []
+            case ast.Attribute() if (dotted := _dotted(node)) is not None:
+                return dotted, []
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return (_OPERATORS[type(op)], 2), [left, right]
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return (_OPERATORS[type(op)], 1), [operand]
-            case ast.Subscript(value=ast.Name() as vector, slice=ast.Constant(value=int() as index)):
+            case ast.Subscript(value=ast.Name() | ast.Attribute() as vector, slice=ast.Constant(value=int() as index)):
                 return (Entry(min(index, 2**31)), 1), [vector]
-            case ast.Subscript(value=ast.Name() as vector, slice=ast.UnaryOp(ast.USub(), ast.Constant(int() as index))):
+            case ast.Subscript(
+                value=ast.Name() | ast.Attribute() as vector,
+                slice=ast.UnaryOp(ast.USub(), ast.Constant(int() as index)),
+            ):
                 return (Entry(-min(index, 2**31)), 1), [vector]
             case ast.Compare(left=left, ops=tests, comparators=others) if all(type(t) in _TESTS for t in tests):
                 return (Condition(tuple(_TESTS[type(test)] for test in tests)), len(tests) + 1), [left, *others]
@@ -307,6 +312,17 @@ class Formula:
                 raise self._refuse("has a part that is too large or undefined, whatever the inputs.")
             stack[-count:] = [(value, all(constant))]
         return stack[0][0]
+
+
+def _dotted(node: ast.AST) -> str | None:
+    """A name with dots in it, as the outputs of Modelica have. What would be Python's own is none."""
+    parts: list[str] = []
+    while isinstance(node, ast.Attribute):
+        parts.insert(0, node.attr)
+        node = node.value
+    if not isinstance(node, ast.Name) or node.id in ("np", "numpy", "math") or any(each[0] == "_" for each in parts):
+        return None
+    return ".".join(each.removesuffix(_SUFFIX) for each in (node.id, *parts))
 
 
 def _is(step: Any, name: str) -> bool:

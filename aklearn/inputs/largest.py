@@ -12,10 +12,12 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_number
 from aklearn.inputs.discrete import Discrete
+from aklearn.inputs.family import require, worked_out
 from aklearn.inputs.fit import power
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.marginal import Mapped, Marginal, as_marginal, moments_of
 
+_NO_PERIOD = 1e-12  # which is what rounding makes of zero
 _INHERITED = ("sample", "fit", "warnings", "fixed")
 
 
@@ -71,12 +73,14 @@ class Largest(Marginal):
     def fitted(self) -> Marginal:
         return self._one.fitted
 
-    def given(self, values: Mapping[str, Any], n: int) -> Marginal:
-        periods = self._periods(values, n) if isinstance(self._periods, Formula) else self._periods
-        if np.any(~(np.asarray(periods) > 0)):
-            raise InputError(f"periods must be a number above 0, not {np.min(periods):g}.")
-        one = self._one.given(values, n) if self._one.needs else self._one
-        return Largest(one, float(np.ravel(periods)[0]) if n == 1 else periods)
+    @property
+    def formulas(self) -> list[Formula]:
+        return [*self._one.formulas, *([self._periods] if isinstance(self._periods, Formula) else [])]
+
+    def given(self, values: Mapping[str, Any], n: int, entries: int = 1) -> Marginal:
+        periods = worked_out(self._periods, values, n, entries)
+        require(np.asarray(periods) > _NO_PERIOD, "periods must be a number above 0, not {}.", periods)
+        return Largest(self._one.given(values, n, entries) if self._one.needs else self._one, periods)
 
     def from_normal(self, z: Array) -> Array:
         return self._one.from_normal(

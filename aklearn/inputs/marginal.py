@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError
 from aklearn.inputs.fit import Fit
+from aklearn.inputs.formula import Formula
 from aklearn.inputs.sample import Sample
 
 Z_MAX = 37.0  # the normal tail underflows a little further out
@@ -41,6 +42,11 @@ class Marginal:
         return self._label
 
     @property
+    def formulas(self) -> list[Formula]:
+        """Among its arguments."""
+        return []
+
+    @property
     def fitted(self) -> Marginal:
         """The distribution that its ``sample`` comes from."""
         return self
@@ -55,8 +61,11 @@ class Marginal:
         assert self.fit is not None
         return self.fit.given(z, location, scale)
 
-    def given(self, values: Mapping[str, Any], n: int) -> Marginal:
-        """With its formulas worked out, for ``n`` points at once if any of ``values`` is a column."""
+    def given(self, values: Mapping[str, Any], n: int, entries: int = 1) -> Marginal:
+        """With its formulas worked out, for ``n`` points at once if any of ``values`` is a column.
+
+        If they may give vectors of so many ``entries``, it holds a law for each entry of each point, in that order.
+        """
         return self
 
     @cached_property

@@ -45,10 +45,10 @@ def gumbel(data: Array) -> tuple[Any, str]:
         tails = [special.logsumexp(weights + each, axis=1) for each in (below, np.log(-np.expm1(below)))]
     z = np.where(tails[0] < tails[1], special.ndtri_exp(tails[0].clip(max=0)), -special.ndtri_exp(tails[1].clip(max=0)))
     kept = np.abs(z) < 12
-    return _Tabulated(centre, unit, z[kept], np.arcsinh(grid[kept])), "a mixture over location and scale"
+    return Tabulated(centre, unit, z[kept], np.arcsinh(grid[kept])), "a mixture over location and scale"
 
 
-class _Tabulated:
+class Tabulated:
     """x = centre + unit sinh(t), from t at normal scores z. It goes on straight beyond them."""
 
     def __init__(self, centre: float, unit: float, z: Array, t: Array) -> None:

@@ -2,34 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from aklearn.base.arrays import Array, evenly_spaced
-from aklearn.base.errors import InputError, listing
+from aklearn.base.errors import InputError, check_size, listing
+from aklearn.inputs.censoring import sides_of
 from aklearn.inputs.fit import Fit
 
 _LEVEL = 0.001  # of each test: sound data should seldom get a warning, and slips are gross
 _MISFIT = 1.45  # A² at about that level, for the normal and for the Gumbel family
 _SUSPECTS = 10  # distinct values that are set aside in turn, since one outlier can hide another
+_RUN = 3  # times as often as any other value, which rounding alone does not make an extreme one
+_MOST = 10_000_000
 _ENOUGH = 400  # order statistics, to judge an outlier by
 
 
 @dataclass(frozen=True)
 class Sample:
-    """``values``, with the number of each one's line in ``file``, or else its position in a list."""
+    """``values``, with the number of each one's line in ``file``, or else its position in a list.
+
+    ``sides`` is 1 where a value is a lower bound and -1 where it is an upper one. ``doubts`` arose in reading the file.
+    """
 
     values: Array
     lines: Array
     file: str = ""
     gaps: int = 0
+    sides: Array | None = None
+    doubts: Sequence[str] = ()
+
+    @property
+    def censored(self) -> Array:
+        return np.zeros(len(self.values), int) if self.sides is None else self.sides
 
     @classmethod
-    def of(cls, data: Any, missing: Any = None) -> Sample:
+    def of(cls, data: Any, missing: Any = None, censored: Any = None) -> Sample:
         """Without the values that stand for ``missing`` ones."""
+        check_size("data", data, _MOST)
         try:
             values = data.values if isinstance(data, Sample) else np.array(data, dtype=float)
             codes = np.array([] if missing is None else missing, dtype=float).ravel()
@@ -39,7 +52,9 @@ class Sample:
         kept = ~(np.isin(values, codes) | (np.isnan(values) & np.isnan(codes).any()))
         if values.ndim != 1 or kept.sum() < 3:
             raise InputError(f"data needs a flat list of at least 3 values, not {kept.sum()}.")
-        return cls(values[kept], whole.lines[kept], whole.file, whole.gaps + int((~kept).sum()))
+        sides = whole.censored if censored is None else _flagged(censored, len(values))
+        gaps = whole.gaps + int((~kept).sum())
+        return cls(values[kept], whole.lines[kept], whole.file, gaps, sides[kept], whole.doubts)
 
     def named(self, rows: Sequence[int] | Array) -> str:
         place = f"line {{}} of {self.file}" if self.file else "value {} of the list"
@@ -51,6 +66,22 @@ class Sample:
             raise InputError(f"{message.format(named)} Correct it, or list a code for a gap under missing.")
 
     def warnings(self, fit: Fit, family: str) -> list[str]:
+        return [*self.doubts, *self._failed_test(fit, family)]
+
+    def _ties_at_an_end(self) -> Array:
+        """The rows of a run of equal extreme values, if no other value comes nearly as often."""
+        exact = np.where(self.censored == 0, self.values, np.nan)
+        values, counts = np.unique(exact[self.censored == 0], return_counts=True)
+        end = 0 if counts[0] > counts[-1] else len(counts) - 1
+        is_run = len(counts) > 3 and counts[end] >= _RUN * np.delete(counts, end).max()
+        return np.flatnonzero((exact == values[end]) & is_run)
+
+    def _failed_test(self, fit: Fit, family: str) -> list[str]:
+        if len(rows := self._ties_at_an_end()):
+            return [
+                f"{len(rows)} of its data have the same extreme value, from {self.named(rows[:1])} on. That is likely "
+                "to be censoring, as when tests are stopped at a load. If so, flag them with censored."
+            ]
         if last := self._summaries():
             return [f"Its data end with their own mean or deviation: {self.named(last)}. Remove such summaries."]
         if len(rows := self._outliers(fit)):
@@ -90,7 +121,10 @@ class Sample:
             for low, high in ((inner[0], end), (start, inner[1])):
                 if high - low >= max(0.7 * n - 1, 2) and values[low] < values[high - 1]:
                     picks = low + evenly_spaced(high - low, _ENOUGH)
-                    law = fit.of(values[picks]).law
+                    try:
+                        law = fit.of(order[picks]).law
+                    except InputError:  # too few of those are not censored
+                        continue
                     trials.append(
                         (float(law.cdf(values[start]) if low > start else law.sf(values[end - 1])), low, high)
                     )
@@ -101,3 +135,12 @@ class Sample:
             if 2 * n * chance * (start + n - end - len(found)) ** 2 < _LEVEL:
                 found = np.concatenate([order[:start], order[end:]])
         return np.sort(found)
+
+
+def _flagged(censored: Any, count: int) -> Array:
+    if isinstance(censored, str) or not isinstance(censored, Collection) or len(censored) != count:
+        raise InputError(
+            f"censored needs a flag for each of the {count:,} data. Only a problem file can name a column."
+        )
+    places = [f"flag {i} of the list" for i in range(1, count + 1)]
+    return sides_of(list(censored), places, str(getattr(censored, "name", "")))

@@ -9,8 +9,9 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.inputs.marginal import Mapped, Marginal
 
-_LARGEST = 2**31 - 1  # which every solver's integers hold
-_NOMINAL = 1234567890.0  # as long as any, so that a check shows a template's field to be too narrow
+LARGEST = 9_999_999  # which fits a field of 8 characters with a decimal point, and a single-precision number
+FORMERLY_LARGEST = 2**31 - 1  # with which a folder of an earlier release goes on, so that its calls are found again
+_NOMINAL = 1234567.0  # as long as any, so that a check shows a template's field to be too narrow
 
 
 class Seed(Marginal):
@@ -29,6 +30,6 @@ class Seed(Marginal):
         return np.zeros(np.shape(x))
 
 
-def seeds(stream: list[int], first: int, count: int) -> Array:
+def seeds(stream: list[int], first: int, count: int, largest: int = LARGEST) -> Array:
     """Whole numbers from 1 up: so many of the sequence that follows from ``stream``, from its ``first`` on."""
-    return np.floor(1 + _LARGEST * np.random.Generator(np.random.PCG64(stream).advance(first)).random(count))
+    return np.floor(1 + largest * np.random.Generator(np.random.PCG64(stream).advance(first)).random(count))

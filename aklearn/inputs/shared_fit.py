@@ -50,12 +50,22 @@ class SharedFit:
         return list(groups.items())
 
 
+def check_shared(name: str, marginal: Marginal) -> None:
+    if marginal.fit is not None and not marginal.fit.can_be_shared:
+        raise InputError(
+            f"'{name}' is a GEV from data, which several values cannot share. For the largest of them give periods, "
+            "or else give its location, scale and shape."
+        )
+
+
 def shared_fits(marginals: Sequence[Marginal], names: Sequence[str]) -> list[SharedFit]:
     groups = defaultdict(list)
     for j, marginal in enumerate(marginals):
         if marginal.fit is not None:
             groups[marginal.fit.key].append(j)
     found = [SharedFit(each, [marginals[j] for j in each]) for each in groups.values() if len(each) > 1]
+    for each in found:
+        check_shared(names[each.columns[0]], marginals[each.columns[0]])
     for j in (j for each in found for j in each.columns if marginals[j].needs):
         raise InputError(
             f"'{names[j]}' shares its data with other variables, so its periods and bounds cannot vary. "

@@ -20,11 +20,14 @@ from aklearn.inputs.dependence import Dependence, Stated
 from aklearn.inputs.discrete import Discrete
 from aklearn.inputs.distributions import Normal
 from aklearn.inputs.field import Expansion, Field
+from aklearn.inputs.field_correlation import with_field, with_variable
 from aklearn.inputs.formula import CONSTANTS, as_constants
 from aklearn.inputs.layout import Layout
 from aklearn.inputs.marginal import Marginal, as_marginal
 from aklearn.inputs.ranges import END, Pinned, Range
 from aklearn.inputs.seed import Seed
+from aklearn.inputs.shared_fit import check_shared
+from aklearn.inputs.trend import Trend, with_trend
 
 MAX_VARIABLES = 20_000
 _MUST_HOLD, _SHOULD_HOLD = 5.5, 8.5  # σ, out to which arguments that vary must, and should, give a distribution
@@ -60,7 +63,7 @@ class InputSpace:
             start, is_vector = len(self.names), isinstance(given, list | tuple) and len(given) > 0
             columns = {f"{name}[{i}]": each for i, each in enumerate(given)} if is_vector else {name: given}
             if isinstance(given, Field):
-                self.fields[name] = Expansion(given, self._bound(name, Expansion(given).marginal, variables))
+                self.fields[name] = Expansion(given, self._of_field(name, Expansion(given), variables))
                 columns = {f"{name}.{term}": _TERM for term in self.fields[name].terms} | {
                     f"{name}.rest": _NO_REMAINDER
                 }
@@ -81,7 +84,9 @@ class InputSpace:
         self.pinned = isinstance(self.marginals[0], Pinned)
         self.seed = self.size - 1 if isinstance(self.marginals[-1], Seed) else None
         users = self.names[self.ranged : self.seed]
-        self.stated = Stated.of(correlation, rank_correlation, copulas, users, named, self.ranged, self.size)
+        self.stated = Stated.of(
+            correlation, rank_correlation, copulas, users, named, self.ranged, self.size, list(self.fields)
+        )
         self._join()
         self.counts = [
             name for name, law in zip(self.names, self.marginals, strict=True) if isinstance(law, Range) and law.counts
@@ -89,6 +94,56 @@ class InputSpace:
         laws: Any = [*zip(self.owners, self.marginals, strict=True), *self.fields.items()]
         of_data = dict.fromkeys(f"variable '{name}': {warning}" for name, law in laws for warning in law.warnings)
         self.warnings = [*(f"V{each[1:]}" for each in of_data), *self.dependence.warnings, *self._try_arguments()]
+        self.warnings += self._correlated_terms()
+
+    def _of_field(self, name: str, field: Expansion, variables: Collection[str]) -> Marginal:
+        """Its law. A name of the user's wins over that of a coordinate."""
+        constants = self.layout.constants
+        check_shared(name, field.marginal)
+        self.parameters |= {key for key in constants if canonical(key) in field.marginal.needs}
+        taken = set(map(canonical, (*variables, *constants)))
+        coordinates = {key: column for key, column in field.coordinates.items() if key not in taken}
+        with within(f"variable '{name}'"):
+            ours = {key: value for key, value in CONSTANTS.items() if key not in taken}
+            law = with_trend(field.marginal, {**ours, **constants}, coordinates, len(field.modes))
+            if isinstance(law, Trend) and not law.needs:
+                law.from_normal(np.zeros((len(field.modes), 1)))
+        return self._bound(name, law, variables)
+
+    def _correlated_terms(self) -> list[str]:
+        matrices = (each for each in (self.stated.pearson, self.stated.spearman) if each is not None)
+        columns = {j for each in matrices for j in np.argwhere(np.triu(each, 1)).ravel().tolist()}
+        return [
+            f"{self.names[j]} is correlated, but a term's sign is arbitrary: the field may fall as it rises. "
+            f"Correlate the field itself, as '{self.owners[j]}'."
+            for j in sorted(columns)
+            if self.owners[j] in self.fields
+        ][:1]
+
+    def _of_terms(self, score: float) -> Array | None:
+        """The correlations of normal scores that follow from those of fields, with the ranged parameters at a score."""
+        if not self.stated.of_fields:
+            return None
+        laws = dict(zip(self.names, self._at_ranges(score), strict=True))
+        laws |= zip(self.fields, self._at_ranges(score, [each.marginal for each in self.fields.values()]), strict=True)
+        found = np.zeros((self.size, self.size))
+        for first, second, value, is_pearson in self.stated.of_fields:
+            try:
+                if second in self.fields:
+                    fields = [self.fields[first], self.fields[second]]
+                    block = with_field(fields, [laws[first], laws[second]], value, is_pearson)
+                else:
+                    block = with_variable(self.fields[first], laws[first], laws[second], value, is_pearson)
+                i, j = (self.layout.columns(k)[0] if k in self.fields else self.names.index(k) for k in (first, second))
+                if (place := found[i : i + block.shape[0], j : j + block.shape[1]]).any():
+                    raise InputError("is given both as correlation and as rank_correlation. Keep one.")
+            except InputError as error:
+                raise InputError(f"The correlation of '{first}' with '{second}' {error}") from None
+            place[:] = block
+        return found + found.T
+
+    def _dependence_at(self, score: float) -> Dependence:
+        return Dependence(self.stated, self._at_ranges(score), self.names, self._of_terms(score))
 
     def _bound(self, name: str, marginal: Marginal, variables: Collection[str]) -> Marginal:
         """With the parameters put in, if it needs nothing else."""
@@ -114,9 +169,9 @@ class InputSpace:
             return marginal.given(constants, 1)
 
     def _join(self) -> None:
-        self.dependence = Dependence(self.stated, self._at_ranges(0.0), self.names)
+        self.dependence = self._dependence_at(0.0)
         for end in (-END, END) if self.ranged and not self.pinned and self.stated.pearson is not None else ():
-            roots: Any = self.dependence.factor, Dependence(self.stated, self._at_ranges(end), self.names).factor
+            roots: Any = self.dependence.factor, self._dependence_at(end).factor
             if not np.allclose(roots[0] @ roots[0].T, roots[1] @ roots[1].T, atol=0.005):
                 raise InputError("A Pearson correlation would change over the ranges. Give a rank_correlation instead.")
         self.dimension, self.factor = self.dependence.dimension, self.dependence.factor
@@ -124,11 +179,11 @@ class InputSpace:
         centre = self.marginal_values(self.correlate(np.zeros((1, self.dimension))), strict=True)[0]
         self.layout = Layout(self.slots, self.fields, self.layout.constants, centre)
 
-    def _at_ranges(self, score: float) -> list[Marginal]:
-        """The laws with each ranged parameter at this score, where they need nothing else."""
+    def _at_ranges(self, score: float, of_fields: Sequence[Marginal] = ()) -> list[Marginal]:
+        """The columns' laws, or those ``of_fields``, with each range at this score, where they need nothing else."""
         values = {self.names[j]: self.marginals[j].from_normal(np.array([score])) for j in range(self.ranged)}
         known, laws = set(map(canonical, (*values, *self.layout.constants, *CONSTANTS))), []
-        for owner, each in zip(self.owners, self.marginals, strict=True):
+        for owner, each in zip(self.fields if of_fields else self.owners, of_fields or self.marginals, strict=True):
             with within(f"variable '{owner}'"):
                 ready = values and each.needs and each.needs <= known
                 laws.append(each.given({**self.layout.constants, **values}, 1) if ready else each)
@@ -271,6 +326,12 @@ class InputSpace:
         found = self.identities(self.layout.columns(field)) | {field: self.fields[field].former_identity}
         return {name: each for name, each in found.items() if name not in (f"{field}.location", f"{field}.scale")}
 
+    def field_identities(self, field: str, terms: int | None = None) -> dict[str, str]:
+        """Of a field, or of the same one with fewer ``terms``."""
+        found = self.identities(self.layout.columns(field)) | {field: self.fields[field].identity(terms)}
+        beyond = {f"{field}.term{i}" for i in range(terms or self.fields[field].count, self.fields[field].count)}
+        return {name: each for name, each in found.items() if name not in beyond}
+
     def identities(self, columns: Collection[int]) -> dict[str, str]:
         """What tells these columns' distributions from any others."""
         shared = {j for fit in self.dependence.fits for j in fit.columns}
@@ -281,5 +342,5 @@ class InputSpace:
             name: str(np.ravel(v).tolist()) for name, v in self.layout.constants.items() if canonical(name) in needs
         }
         return found | {
-            name: each.identity for name, each in self.fields.items() if self.layout.columns(name)[0] in columns
+            name: each.identity() for name, each in self.fields.items() if self.layout.columns(name)[0] in columns
         }

@@ -49,6 +49,16 @@ class System:
         paths = {tuple(sorted(set(each))) for each in product(*self.cut_sets)}
         return System(tuple(sorted(a for a in paths if not any(set(b) < set(a) for b in paths))))
 
+    def of_some(self, chosen: Sequence[int], named: int) -> tuple[System, list[int]]:
+        """The series of some of the ``named`` components, renumbered from 0; and their numbers here.
+
+        A last component beyond the named ones, which says where the model fails, keeps its part.
+        """
+        series, kept = System(tuple((i,) for i in range(len(chosen)))), list(chosen)
+        if not any(named in cut for cut in self.cut_sets):
+            return series, kept
+        return (series.or_fails if (named,) in self.cut_sets else series.and_fails)(len(kept)), [*kept, named]
+
     def both(self, other: System, first: int) -> System:
         """This one and another, whose components are numbered from ``first`` on."""
         return System(tuple((*a, *(first + i for i in b)) for a, b in product(self.cut_sets, other.cut_sets)))

@@ -22,6 +22,7 @@ from aklearn.active.loop import Loop, Stuck, recalled
 from aklearn.active.stopping import Step, as_rule
 from aklearn.base.errors import check_count
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval, hull
+from aklearn.evaluation.cache import Data
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.methods.base import Method, Run
 from aklearn.problem.margin import Wiring
@@ -157,7 +158,7 @@ class ActiveMethod(Method):
                 estimate = estimate.with_details(calls_needed=needed).ended(
                     None, f"About {needed:,} more calls should do."
                 )
-            estimate = estimate.ended(None, *[UNEXPLORED] * (owed > 1), *[OUTDONE] * trainer.outdone)
+            estimate = estimate.ended(None, *left_undone(data, trainer, posterior.pf))
         return self._completed(run, estimate, posterior, trainer, cov, finished)
 
     def _judged(self, run: Run, posterior: PfPosterior, trainer: Trainer, finished: bool) -> Estimate:
@@ -202,6 +203,11 @@ class ActiveMethod(Method):
             )
             return estimate.ended(own.status, warning)
         return estimate
+
+
+def left_undone(data: Data, trainer: Trainer, pf: float) -> list[str]:
+    """The warnings of a run that was cut short."""
+    return [UNEXPLORED] * (explorations_owed(data, trainer.size, pf) > 1) + [OUTDONE] * trainer.outdone
 
 
 def stops_on_interval(method: ActiveMethod) -> bool:

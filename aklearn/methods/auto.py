@@ -88,6 +88,9 @@ class Auto(ActiveMethod):
         return [unexplored] * (not self.explore) + [uncalibrated] * (not self.calibrate)
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+        return self._unfinished(run, latest).ended(None, *self._caveats)
+
+    def _unfinished(self, run: Run, latest: Estimate) -> Estimate:
         if is_beyond_kriging(run.evaluator.limit):
             return with_extrapolation(latest)
         by_levels = latest if latest.details.get("estimator") == "subset" and latest.pf > 0 else None

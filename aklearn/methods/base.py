@@ -13,6 +13,7 @@ from aklearn.base.errors import InputError, listing
 from aklearn.estimators.estimate import Estimate
 from aklearn.estimators.search import find_regions
 from aklearn.evaluation.evaluator import Evaluator
+from aklearn.inputs.system import System
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage.calls import Note
 from aklearn.surrogates.choice import load_surrogate
@@ -54,10 +55,10 @@ class Run:
     def is_stochastic(self) -> bool:
         return self.evaluator.limit.noise == "stochastic"
 
-    def g(self, u: Array, note: Note | None = None) -> Array:
+    def g(self, u: Array, note: Note | None = None, system: System | None = None) -> Array:
         """The true limit state. A stochastic model's seeds follow the order of the requests, so a replay finds them."""
         x = self.evaluator.seeded(self.evaluator.space.to_physical(u), self._requested, stream=1)
-        values = self.evaluator.margin(x, self.policy, note)
+        values = self.evaluator.margin(x, self.policy, note, system)
         self._requested += len(u)
         return values
 

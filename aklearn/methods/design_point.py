@@ -44,7 +44,7 @@ class _FromDesignPoints(Method):
     def _run(self, run: Run) -> Iterator[Estimate]:
         run.evaluator.space.refuse_discrete(self.name.upper())
         interval, points = (0.0, 1.0) if self._has_interval else None, []
-        yield Estimate(interval=interval)
+        yield Estimate()
         for points in find_design_points(run.g, run.dimension, run.rng, self.starts):
             if points:
                 yield Estimate(points[0].pf, interval, details=_described(points, run.evaluator.space))

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import ndtr
 
-from aklearn.active.acquisition.exploration import count_of
+from aklearn.active.acquisition.exploration import NoExploration, count_of
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.loop import Loop, Stage
@@ -22,6 +22,7 @@ from aklearn.methods import ranged
 from aklearn.methods.active import UNFITTED
 from aklearn.methods.auto import LEARNABLE, Auto
 from aklearn.methods.base import Run
+from aklearn.methods.unsafe_values import UnsafeValues
 from aklearn.optimisation.goal import APART, Goal, Solution
 from aklearn.optimisation.optimum import Optimum, Target
 from aklearn.optimisation.quantile import Quantile
@@ -35,7 +36,7 @@ _GOVERNS = 0.1  # of the target: a limit state that comes this near is explored
 _ATTEMPTS, _NO_SAVING = 4, 0.002  # last integrations, and the share of the cost that is not worth another
 _SPARE = 0.9  # of the target, which leaves an unfinished design room for the sampling error
 _END_SAMPLES = 4096
-_HIT = 0.02  # how nearly the last integration must meet the target
+_HIT = 0.02  # how nearly the last integration must meet the target, from the safe side
 # When the calls run out: ever more σ of gloom, and factors on β that make up for searches not made.
 _CAUTIONS = ((2.0, 1.0), (4.0, 1.0), (4.0, 1.2), (8.0, 1.25), (8.0, 1.9))
 
@@ -59,6 +60,7 @@ class _Search:
         self._optima: dict[float, Optimum] = {}
         self._governing: list[PfPosterior] = []
         self.sign, self.turned = 1.0, False
+        self.unsafe = UnsafeValues(run, self.ensembles, self.levels)
 
     def ensembles(self, ensemble: Ensemble) -> list[Ensemble]:
         named = len(self._run.evaluator.limit.formulas)
@@ -189,13 +191,29 @@ class Designing(Auto):
                 search.turn()
             else:
                 break
+        if self.goal is None and not on_target and worst < 1:  # both ends are safe, which says nothing of the rest
+            idle = NoExploration(run.evaluator, loop.trainer, run.rng)
+            for _ in loop.learn(Stage("range", search.unsafe.look, search.unsafe.settling, aim, idle)):
+                yield ranged.so_far(run, loop.posterior)
         estimate = self._answer(run, search, best.design, rows)
+        remarks = ranged.remarks(run, loop.ensemble.at(best.design), estimate.pf, finished=True)
+        missed = self._missed(search, loop.ensemble, best.design) if worst <= 1 + run.tol else []
+        estimate = estimate.ended(None, *missed, *remarks)
         if self.goal is None and on_target and not has_choices:
             estimate = estimate.with_details(range=_range(run, search, ensembles, best.design, rows))
         if objections := [each.objection for each in posteriors if each.objection]:
             yield estimate.ended(Status.NOT_CONVERGED, *objections)
+        elif missed and not on_target:
+            yield estimate.ended(
+                Status.NOT_CONVERGED, "Both ends are safe. Narrow the range to one side, or give a cost."
+            )
         else:
             yield estimate.ended(*self._ending(run, best, worst, bool(wide), on_target))
+
+    def _missed(self, search: _Search, ensemble: Ensemble, design: Array) -> list[str]:
+        """Without a cost, the answer reads as if every value from it to the safer end were safe."""
+        found = "" if self.goal else search.unsafe.described(ensemble, design[0], search.sign)
+        return [f"β does not only rise or fall over the range: {found} is unsafe."] * bool(found)
 
     def _ending(
         self, run: Run, best: Solution, worst: float, wide: bool, on_target: bool
@@ -227,16 +245,17 @@ class Designing(Auto):
                 ),
                 strict=True,
             )
-            better = optimum.corrected(ensembles, search.levels, [row.pf for row in rows])
+            aims = [level * (1 - _HIT * (1 + attempt) / 2) for level in search.levels]
+            better = optimum.corrected(ensembles, aims, [row.pf for row in rows])
             worst = max(row.pf / level for row, level in zip(rows, search.levels, strict=True))
             stays = np.abs(better.design - best.design).max() < 1e-4
-            close = abs(worst - 1) < _HIT and better.cost > best.cost - _NO_SAVING * abs(best.cost)
+            close = 0 <= 1 - worst < _HIT * (1 + attempt / 2) and better.cost > best.cost - _NO_SAVING * abs(best.cost)
             if stays or close or attempt == _ATTEMPTS - 1:
                 break
             optimum.best = better
         return best, posteriors, rows
 
-    def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+    def _unfinished(self, run: Run, latest: Estimate) -> Estimate:
         if (ensemble := ranged.refitted(run)) is None:
             return Estimate().ended(None, UNFITTED)
         search = _Search(run, self.goal, self.targets)
@@ -255,14 +274,15 @@ class Designing(Auto):
             design = search.optimum.polished(ensembles, levels, design, sigmas).design
             rows = judged(design)
             if all(row.bounds[1] <= level for row, level in zip(rows, search.levels, strict=True)):
-                estimate = self._answer(run, search, design, rows)
-                return estimate.ended(None, "This design is known to be safe enough, but may not be the cheapest.")
-        estimate = self._answer(run, search, guess, judged(guess))
-        return estimate.ended(
-            None,
-            "No design is known to be safe enough yet. This one is only the best guess.",
-            *(each for row in rows for each in row.warnings if row.bounds == (0, 1)),
-        )
+                warnings = ["This design is known to be safe enough, but may not be the cheapest."]
+                warnings += self._missed(search, ensemble, design)
+                break
+        else:
+            design, rows = guess, judged(guess)
+            warnings = ["No design is known to be safe enough yet. This one is only the best guess."]
+        warnings += [each for row in rows for each in row.warnings]
+        warnings += ranged.remarks(run, ensemble.at(design), min(search.levels), finished=False)
+        return self._answer(run, search, design, rows).ended(None, *warnings)
 
     def _answer(self, run: Run, search: _Search, design: Array, rows: Sequence[Estimate]) -> Estimate:
         names, pairs = run.evaluator.space.names, list(zip(self.targets, rows, strict=True))

@@ -18,6 +18,7 @@ from aklearn.base.arrays import Array
 from aklearn.base.errors import listing
 from aklearn.estimators.estimate import Estimate
 from aklearn.inputs.system import System
+from aklearn.methods.active import left_undone
 from aklearn.methods.base import Run
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
@@ -82,6 +83,15 @@ def unsettled(run: Run, ensemble: Ensemble, component: int | None, calibration: 
     system = run.trainer.system if component is None else System()
     posterior = ImportanceSampler(run.rng).integrate_finely(ensemble, data.u, _ROUGH * run.tol)
     return intervals.unfinished(posterior, calibration, own, run.trainer.size, system)
+
+
+def remarks(run: Run, ensemble: Ensemble, pf: float, finished: bool) -> list[str]:
+    """What a run at one value of the parameters would warn of, beside its interval."""
+    assert run.trainer is not None
+    data, trainer = run.evaluator.data(), run.trainer
+    policy = "failure" if run.policy == "unknown" else run.policy  # the region alone is asked for
+    region = intervals.with_failed_region(Estimate(), ensemble, trainer, data, policy, run.rng, run.tol)
+    return [*region.warnings, *([] if finished else left_undone(data, trainer, pf))]
 
 
 def with_failures(run: Run, estimate: Estimate, ensemble: Ensemble, component: int | None) -> Estimate:

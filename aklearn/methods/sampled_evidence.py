@@ -16,6 +16,8 @@ from scipy import special, stats
 from aklearn.active.integration.updated import ALL_BUT_IMPOSSIBLE, IMPLAUSIBLE
 from aklearn.base.arrays import Array, Function, squared_norms
 from aklearn.estimators.estimate import Estimate, Status, combined
+from aklearn.inputs.inequality import TIE
+from aklearn.inputs.system import System
 from aklearn.methods.base import Run
 from aklearn.problem.evidence.quantities import Quantity
 
@@ -43,9 +45,13 @@ class _Events:
     def failure(self, v: Array) -> Array:
         return self._run.g(v[:, :-1])
 
+    def _survival(self, u: Array, of: list[int] | None) -> Array:
+        g = self._run.g(u, system=None if of is None else System(tuple((i,) for i in of)))
+        return np.where(g == 0, TIE, -g)
+
     def inequalities(self, v: Array) -> Array:
         u = v[:, :-1]
-        survivals = (-self._run.g(each(u)) for each in self._evidence.survivals)
+        survivals = (self._survival(at(u), of) for at, of in self._evidence.survivals)
         observed = (self._values(each, u) for each in self._evidence.quantities if not each.std)
         return np.max([np.full(len(u), -np.inf), *survivals, *observed], axis=0)
 

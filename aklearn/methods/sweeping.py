@@ -103,14 +103,21 @@ class Sweeping(Auto):
                 break
             loop.improve(stage, worst)
         rows = self._with_failures(run, rows, ensembles)
+        curves = self._curves(run, rows).ended(None, *self._remarks(run, rows, ensembles, finished=True))
         if wide := sum(_is_wide(each, run.tol) for each in rows):
             warning = (
                 f"The band is wider than tol at {wide} values, through failed calls or the sampling of the surrogate."
             )
-            objections = [each for row in rows for each in row.warnings]
-            yield self._curves(run, rows).ended(Status.NOT_CONVERGED, *objections or [warning])
+            yield curves.ended(Status.NOT_CONVERGED, *[warning] * (not any(row.warnings for row in rows)))
         else:
-            yield self._curves(run, rows).ended(Status.CONVERGED)
+            yield curves.ended(Status.CONVERGED)
+
+    def _remarks(self, run: Run, rows: list[Estimate], ensembles: list[Ensemble], finished: bool) -> list[str]:
+        """Those of every row, and what holds at the likeliest failure."""
+        likeliest = int(np.argmax([row.pf for row in rows[: len(self.values)]]))
+        rarest = min((row.pf for row in rows if row.pf > FLOOR), default=FLOOR)
+        own = [warning for row in rows for warning in row.warnings]
+        return [*own, *ranged.remarks(run, ensembles[likeliest], rarest, finished)]
 
     def _component(self, row: int) -> int | None:
         return row // len(self.values) - 1 if row >= len(self.values) else None
@@ -119,7 +126,7 @@ class Sweeping(Auto):
         pairs = enumerate(zip(rows, ensembles, strict=True))
         return [ranged.with_failures(run, row, ensemble, self._component(i)) for i, (row, ensemble) in pairs]
 
-    def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+    def _unfinished(self, run: Run, latest: Estimate) -> Estimate:
         watch = self._watch(run)
         if (ensemble := ranged.refitted(run)) is None:
             return self._curves(run, [Estimate()] * len(watch.samplers))
@@ -128,7 +135,7 @@ class Sweeping(Auto):
             ranged.unsettled(run, each, self._component(i), self._calibration(run)) for i, each in enumerate(ensembles)
         ]
         rows = self._with_failures(run, rows, ensembles)
-        return self._curves(run, rows).ended(None, *(warning for row in rows for warning in row.warnings))
+        return self._curves(run, rows).ended(None, *self._remarks(run, rows, ensembles, finished=False))
 
     def _curves(self, run: Run, rows: list[Estimate]) -> Estimate:
         rows = [replace(row, interval=(0.0, max(row.bounds[1], FLOOR))) if row.pf < FLOOR else row for row in rows]

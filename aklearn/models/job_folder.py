@@ -20,7 +20,7 @@ import numpy as np
 
 from aklearn.models import cluster
 from aklearn.models.external.log_patterns import end_of
-from aklearn.models.model import Blame, Outcome, Workplace, was_edited
+from aklearn.models.model import Blame, Outcome, Workplace
 
 if TYPE_CHECKING:  # workers load this module, and SciPy would slow their start
     from aklearn.base.arrays import Array
@@ -68,6 +68,8 @@ def read_outcome(folder: Path) -> Outcome | None:
 
 def run_in_folder(run: Callable[..., Outcome], folder: Path, x: Array, workplace: Workplace) -> Outcome:
     outcome = run(x, workplace)
+    if outcome.blame == Blame.INTERRUPTION:
+        return outcome
     try:
         _keep(folder, outcome)
     except OSError:  # the journal, on the same disk, will say what is wrong
@@ -88,10 +90,12 @@ def _job(folder: Path) -> None:
     with (folder / TASK).open("rb") as file:
         sys.path += pickle.load(file)
         run, x, workplace = pickle.load(file)
-    if (path := run.__self__.edited()) is not None:  # before the call begins, so that it costs none
-        sys.exit(was_edited(path))
+    if (reason := run.__self__.edited()) is not None:  # before the call begins, so that it costs none
+        sys.exit(reason)
     (folder / STARTED).touch(exist_ok=False)  # a second start would be a call outside the budget
     outcome = run(x, replace(workplace, root=str(folder)))
+    if outcome.blame == Blame.INTERRUPTION:
+        raise _Ended
     time.sleep(_SIGNAL_LAG * (outcome.error is not None))
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     _keep(

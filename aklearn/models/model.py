@@ -24,6 +24,8 @@ class Blame(Enum):
     POINT = auto()
     WORKER = auto()  # it died, or one point of a block spoilt the rest
     CLUSTER = auto()  # it ended the job, for reasons of its own
+    INTERRUPTION = auto()  # Ctrl-C or the like reached the call, whose result is then never stored
+    CONNECTION = auto()  # to a server, which may be down
     LICENCE = auto()
     LENGTH = auto()  # of an output, which is not that of the calls before
     MACHINE = auto()  # the disk or the memory is full, or the cluster is gone
@@ -34,7 +36,8 @@ class Blame(Enum):
 class Outcome:
     """What came of running a block of points: per output a column ``(n,)`` or vectors ``(n, k)``, or an error.
 
-    ``remarks`` holds what looked wrong, by kind, and ``sources`` where each output was read.
+    ``remarks`` holds what looked wrong, by kind, and ``sources`` where each output was read. ``files`` and
+    ``reached`` are what a Python model was seen to use.
     """
 
     outputs: dict[str, Array] = field(default_factory=dict)
@@ -44,6 +47,8 @@ class Outcome:
     remarks: dict[str, str] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     seconds: float = 0.0
+    files: dict[str, float] = field(default_factory=dict)
+    reached: list[str] = field(default_factory=list)
 
     @property
     def lost(self) -> bool:
@@ -73,19 +78,22 @@ class Model:
     """A model that aklearn cannot run, as for ask and tell, and the base of those that it can.
 
     ``outputs`` holds the output names where they are known before the first call, ``columns`` the inputs that the
-    model reads, or ``None`` for all, and ``parameters`` those that it reads.
+    model reads, or ``None`` for all, and ``parameters`` those that it reads. It gets the ``direct`` columns as they
+    are, and the others through its ``definitions``.
     """
 
     runnable, vectorized, external, by_name = False, False, False, False
     columns: list[int] | None = None
     alias: str | None = None  # a second name for the output g
     retry_delay = 0.0
+    timeout: float | None = None
 
     def __init__(self, outputs: tuple[str, ...] | None = ("g",)) -> None:
         self.outputs = outputs
         self.parameters: dict[str, Any] = {}
         self.warnings: list[str] = []
-        self.definitions: list[Any] = []  # the formulas that give what it is sent
+        self.definitions: dict[str, Any] = {}
+        self.direct: set[int] = set()
 
     def identity(self) -> Identity | None:
         """As it is now: a call may change what the model is made of."""
@@ -95,8 +103,8 @@ class Model:
         """What a folder of format version 1 holds in place of the identity."""
         return None
 
-    def edited(self) -> Path | None:
-        """A file that a call would load here and now, and that is not as it was when the run began."""
+    def edited(self) -> str | None:
+        """Why a call here and now would not be of the model that the run began with, if it would not."""
         return None
 
     def default(self, parameter: str) -> float | None:
@@ -110,8 +118,8 @@ class Model:
         """Refuse before any call what is sure to fail on this machine."""
 
     def timed(self, x: Array, workplace: Workplace) -> Outcome:
-        if (path := self.edited()) is not None:
-            return Outcome(error=was_edited(path), blame=Blame.PROBLEM)
+        if (reason := self.edited()) is not None:
+            return Outcome(error=reason, blame=Blame.PROBLEM)
         start = time.monotonic()
         return replace(self.run(x, workplace), seconds=time.monotonic() - start)
 

@@ -2,34 +2,41 @@
 
 from __future__ import annotations
 
-import contextlib
 import errno
+import functools
 import inspect
 import math
 import os
+import subprocess
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import psutil
 
 from aklearn.base.errors import InputError, listing, suggestion
 from aklearn.base.text import canonical
 from aklearn.models.deadline import within_time
 from aklearn.models.external.log_patterns import NO_LICENCE
+from aklearn.models.external.outcome import FROM_OUTSIDE
 from aklearn.models.identity.fingerprint import fingerprint
-from aklearn.models.identity.parts import Identity, Part, digest, file_digest
+from aklearn.models.identity.parts import OWN_SHARE_OF_FILE, Identity, Part, digest, file_digest
 from aklearn.models.identity.reading import is_own, read_model
+from aklearn.models.identity.shared_file import without_function
 from aklearn.models.model import Blame, Model, Outcome, Workplace, was_edited
-from aklearn.models.returned import as_output
+from aklearn.models.returned import as_output, by_output
 from aklearn.models.usercode import FileFunction
+from aklearn.models.watch import watched
 
 if TYPE_CHECKING:  # workers load this module, and SciPy would slow their start
     from aklearn.base.arrays import Array
+    from aklearn.inputs.formula import Formula
     from aklearn.inputs.space import InputSpace
 
 _UNEDITED: set[str] = set()  # models that this process has loaded as they were; later edits do not reach it
@@ -39,6 +46,10 @@ class PythonModel(Model):
     """Called with a keyword per variable if ``by_keyword``, and with one array otherwise."""
 
     runnable = True
+    coarse_name: str | None = None  # of the coarse model's function, where that stands in the same file
+    # A job that an earlier release has left in a queue lacks these.
+    _as_run: Mapping[str, Part] = {}
+    _only_defining: Collection[str] = ()
 
     def __init__(
         self,
@@ -51,8 +62,12 @@ class PythonModel(Model):
         optional: set[str],
         outputs: tuple[str, ...] | None = None,
         timeout: float | None = None,
+        definitions: Mapping[str, Formula] | None = None,
     ) -> None:
-        """``optional`` names the variables that the function may leave to the limit state."""
+        """``optional`` names the variables that the function may leave to the limit state.
+
+        It gets those of the ``definitions`` that it has an argument without a default for.
+        """
         super().__init__(outputs)
         self.function, self.vectorized, self.by_name = function, vectorized, by_keyword
         self.timeout, self._counts, self._home = timeout, space.counts, os.getpid()
@@ -63,10 +78,15 @@ class PythonModel(Model):
         self.variables = [name for name in list(space.slots)[space.ranged :] if name not in space.counts]
         self._seed = None  # its column, for a model of one array that takes it as a second argument
         if by_keyword:
-            wanted = _wanted(function, [*space.slots, *parameters], optional | set(parameters))
-            self.variables = [name for name in space.slots if name in wanted]
-            self.parameters = {name: value for name, value in parameters.items() if name in wanted}
-            self.columns = space.layout.behind(self.variables) or None
+            self.definitions = {k: formula for k, formula in (definitions or {}).items() if k in _required(function)}
+            behind = set().union(*(formula.names for formula in self.definitions.values()))
+            defining = {name for name in (*space.slots, *parameters) if canonical(name) in behind}
+            offered = [*space.slots, *parameters, *self.definitions]
+            wanted = _wanted(function, offered, optional | defining | set(parameters))
+            self.variables, self._only_defining = [name for name in space.slots if name in wanted], defining - wanted
+            self.parameters = {name: value for name, value in parameters.items() if name in wanted | defining}
+            self.columns = space.layout.behind([*self.variables, *defining]) or None
+            self.direct = set(space.layout.behind(self.variables))
         elif (signature := _signature(function)) is not None:
             if space.seed is not None and space.names[space.seed] in signature.parameters:
                 self._seed, self.columns = space.seed, list(range(space.ranged, space.size))
@@ -77,14 +97,23 @@ class PythonModel(Model):
                     f"With variables as a list the model gets one array, but it takes {signature}. "
                     "Give the variables as a dict to have it called by keyword."
                 ) from None
-        self._layout = space.layout.only(self.variables)
+        self._layout = space.layout.only([*self.variables, *self._only_defining])
         self._is_whole = not (space.ranged or space.fields or space.seed)
 
     def identity(self) -> Identity:
-        if not isinstance(file := self.function, FileFunction):
-            return read_model(file, self.parameters)
-        read = read_model(file.attribute(file.name), self.parameters)
-        return Identity({**read.parts, "its file": Part.firm(file.source)}, read.unseen, read.imported_later)
+        read = read_model(self._code, self.parameters)
+        if self.definitions:
+            read.parts["a definition"] = Part.firm(sorted(map(repr, self.definitions.items())))
+        if isinstance(file := self.function, FileFunction):
+            read.parts["its file"] = Part.firm(file.source)
+            if self.coarse_name is not None:
+                read.finer[OWN_SHARE_OF_FILE] = Part.firm(without_function(file.source, self.coarse_name, file.name))
+        return read
+
+    @property
+    def _code(self) -> Any:
+        file = self.function
+        return file.attribute(file.name) if isinstance(file, FileFunction) else file
 
     def version_1_fingerprint(self) -> str:
         return fingerprint(self.function, self.parameters)
@@ -92,19 +121,34 @@ class PythonModel(Model):
     def __getstate__(self) -> dict[str, Any]:
         """Another process imports the user's modules anew, so it is told what they were when the first was sent off."""
         if self._loaded is None:
-            self._imported_later = self.identity().imported_later
+            read = read_model(self._code, {}, as_run=True)
+            self._imported_later = read.imported_later
             self._loaded = {path: file_digest(path) for path in (*_own_modules(), *self._imported_later)}
+            # What can change while it lives may be a log or a cache, unless its file may be newer than its import.
+            is_edited = any(path.exists() and path.stat().st_mtime > _started() for path in self._loaded)
+            self._as_run = {k: part for k, part in read.all_parts.items() if is_edited or not part.shape}
         return vars(self)
 
-    def edited(self) -> Path | None:
-        if self._loaded is None or os.getpid() == self._home or (key := digest(self._loaded)) in _UNEDITED:
+    def edited(self) -> str | None:
+        if (
+            self._loaded is None
+            or os.getpid() == self._home
+            or (key := digest((self._loaded, self._as_run))) in _UNEDITED
+        ):
             return None
-        if isinstance(self.function, FileFunction):
-            with contextlib.suppress(InputError):  # the call will say so
-                self.function.attribute(self.function.name)
+        try:
+            code = self._code
+        except InputError:  # the call will say so
+            return None
         for path in (*_own_modules(), *self._imported_later):
             if self._loaded.get(path) and file_digest(path) not in (self._loaded[path], None):
-                return path
+                return was_edited(path)
+        if differing := read_model(code, {}, as_run=True).changes(self._as_run)[0]:
+            return (
+                f"A worker has imported your code anew, and finds another {listing(differing)} than this session has, "
+                "but one run is of one model. Reload the module or restart the session, and give values that you "
+                "set after the import as parameters."
+            )
         _UNEDITED.add(key)
         return None
 
@@ -115,28 +159,43 @@ class PythonModel(Model):
         return math.nan if any(each.kind == each.VAR_KEYWORD for each in arguments.values()) else None
 
     def run(self, x: Array, workplace: Workplace) -> Outcome:
-        if self.timeout is None:
-            return self._call(x)
-        return within_time(partial(self._call, x), self.edited, self.timeout, workplace.token, len(x))
+        if self.timeout is not None:
+            return within_time(partial(self._watched, x), self.edited, self.timeout, workplace.token, len(x))
+        return self._watched(x) if workplace.token else self._call(x)
 
-    def _call(self, x: Array) -> Outcome:
-        if self.timeout is not None and (path := self.edited()) is not None:  # in the process of its own
-            return Outcome(error=was_edited(path), blame=Blame.PROBLEM)
-        x = x.copy()  # a model may write into its arguments
+    def _watched(self, x: Array) -> Outcome:
+        if self.timeout is not None and (reason := self.edited()) is not None:  # in the process of its own
+            return Outcome(error=reason, blame=Blame.PROBLEM)
+        with watched() as watch:
+            outcome = self._call(x)
+        if watch.was_interrupted:
+            return Outcome(error="The call was interrupted.", blame=Blame.INTERRUPTION)
+        return replace(outcome, files=watch.files, reached=watch.reached) if watch.files or watch.reached else outcome
+
+    def _arguments(self, x: Array) -> tuple[list[Any], dict[str, Any]]:
+        """By position and by keyword. They are copies, since a model may write into them."""
+        x = x.copy()
         named: dict[str, Any] = (
             self._layout.by_name(x, self.variables) if self.by_name or not self._is_whole else {"": x}
         )
+        for name, formula in self.definitions.items():
+            values = formula.entries({**self._layout.constants, **self._layout.by_name(x, formula.names)}, len(x))
+            named[name] = values[:, 0].copy() if values.shape[1] == 1 else values.copy()
         named = named if self.by_name else {"": np.column_stack(list(named.values()))}
         named = named if self.vectorized else {k: v[0] if v.ndim > 1 else float(v[0]) for k, v in named.items()}
-        named |= {
-            k: np.rint(named[k]).astype(int) if self.vectorized else round(named[k])
-            for k in named.keys() & self._counts
-        }
-        constants = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in self.parameters.items()}
+        for name in named.keys() & self._counts:
+            named[name] = np.rint(named[name]).astype(int) if self.vectorized else round(named[name])
+        for name, value in self.parameters.items():
+            if name not in self._only_defining:
+                named[name] = value.copy() if isinstance(value, np.ndarray) else value
         if self._seed:
-            constants["seed"] = x[:, self._seed].astype(int) if self.vectorized else round(x[0, self._seed])
+            named["seed"] = x[:, self._seed].astype(int) if self.vectorized else round(x[0, self._seed])
+        return [] if self.by_name else [named.pop("")], named
+
+    def _call(self, x: Array) -> Outcome:
+        positional, keywords = self._arguments(x)
         try:
-            returned = self.function(**named, **constants) if self.by_name else self.function(named[""], **constants)
+            returned = self.function(*positional, **keywords)
         except (Exception, SystemExit) as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             text = f"{type(error).__name__}: {error} ({place.filename.rpartition(os.sep)[2]}, line {place.lineno})"
@@ -144,13 +203,26 @@ class PythonModel(Model):
         if returned is None:
             return Outcome(error="The model returned None.", blame=Blame.WORKER if len(x) > 1 else Blame.POINT)
         outputs = {}
-        for name, value in returned.items() if isinstance(returned, Mapping) else [("g", returned)]:
+        for name, value in by_output(returned, is_g=bool({"g", self.alias} & self.needed)).items():
             try:
-                outputs[str(name)] = as_output(str(name), value, len(x), self.vectorized)
+                outputs[name] = as_output(name, value, len(x), self.vectorized)
             except InputError as error:
-                if canonical(str(name)) in self.needed or (name == "g" and self.alias in self.needed):
+                if canonical(name) in self.needed or (name == "g" and self.alias in self.needed):
                     return Outcome(error=str(error), blame=Blame.PROBLEM)
         return Outcome(outputs)
+
+
+def share_file(fine: Model, coarse: Model) -> None:
+    """Where both are functions of one file, an edit of the coarse one must not count against the fine one."""
+    functions = [getattr(each, "function", None) for each in (fine, coarse)]
+    paths = {vars(each)["path"] if isinstance(each, FileFunction) else id(each) for each in functions}
+    if isinstance(fine, PythonModel) and isinstance(functions[1], FileFunction) and len(paths) == 1:
+        fine.coarse_name = functions[1].name
+
+
+@functools.cache
+def _started() -> float:
+    return psutil.Process().create_time()
 
 
 def _own_modules() -> list[Path]:
@@ -164,7 +236,25 @@ def _blame(error: BaseException, n: int) -> Blame:
         return Blame.MACHINE
     if NO_LICENCE.search(str(error)):
         return Blame.LICENCE
+    if isinstance(error, subprocess.CalledProcessError) and error.returncode in FROM_OUTSIDE:
+        return Blame.WORKER
+    if _is_lost_connection(error):
+        return Blame.CONNECTION
     return Blame.WORKER if n > 1 else Blame.POINT  # one bad point fails a whole block, and nothing says which it was
+
+
+def _is_lost_connection(error: BaseException | None) -> bool:
+    """Libraries wrap the system's error in their own."""
+    seen = []
+    while error is not None and error not in seen:
+        seen.append(error)
+        error = error.__cause__ or error.__context__
+    return any(isinstance(each, ConnectionError) for each in seen)
+
+
+def _required(function: Callable[..., Any]) -> set[str]:
+    signature = _signature(function)
+    return {name for name, each in (signature.parameters if signature else {}).items() if each.default is each.empty}
 
 
 def _signature(function: Callable[..., Any]) -> inspect.Signature | None:

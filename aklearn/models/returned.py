@@ -2,14 +2,40 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aklearn.base.errors import InputError
+from aklearn.base.labelled import columns_of
 
 if TYPE_CHECKING:  # workers load this module, and SciPy would slow their start
     from aklearn.base.arrays import Array
+
+
+def by_output(returned: Any, is_g: bool) -> dict[str, Any]:
+    """What it returned, by name: the entries of a dict or a record, or the columns of a table.
+
+    Where the limit state ``is_g``, anything but a dict is g itself, unless it has a part of that name.
+    """
+    if isinstance(returned, Mapping):
+        return {str(name): value for name, value in returned.items()}
+    named = columns_of(returned)
+    if named is None and dataclasses.is_dataclass(returned):
+        named = vars(returned)
+    elif named is None and callable(as_dict := getattr(returned, "_asdict", None)):
+        named = as_dict()
+    return {"g": returned} if named is None or (is_g and "g" not in named and _is_numeric(returned)) else named
+
+
+def _is_numeric(value: Any) -> bool:
+    try:
+        _numbers(value)
+    except (TypeError, ValueError, RuntimeError):
+        return False
+    return True
 
 
 def as_output(name: str, value: Any, n: int, vectorized: bool) -> Array:

@@ -16,6 +16,8 @@ from aklearn.models.model import Model
 from aklearn.problem.evidence.quantities import Evidence
 from aklearn.problem.limit_state import LimitState
 
+_LEAST_COST = 1e-12
+
 
 @dataclass(frozen=True)
 class Coarse:
@@ -42,8 +44,10 @@ class Coarse:
 
 
 def check_cost(cost: Any) -> None:
-    if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 <= float(cost) < 1:
+    if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 <= cost < 1:  # type: ignore[operator]
         raise InputError(f"The cost of a coarse call is its share of a fine one's: from 0 to below 1, not {cost!r}.")
+    if 0 < float(cost) < _LEAST_COST:
+        raise InputError(f"The cost of a coarse call is below the limit of {_LEAST_COST:g}. Give 0 if it is free.")
 
 
 class CoarseLimit(LimitState):
@@ -68,7 +72,7 @@ class CoarseLimit(LimitState):
         return set()
 
     def require_some(self, given: Collection[str]) -> None:
-        if not {*self.needed, *self.needed.values()} & set(map(canonical, given)):
+        if not self.kept_outputs & set(map(canonical, given)):
             raise InputError(
                 f"The coarse model gives {listing(given) or 'nothing'}, but the limit state reads "
                 f"{listing(sorted(self.needed))}. Return at least one of those, under the same name."

@@ -16,18 +16,37 @@ from aklearn.models.identity.parts import digest
 from aklearn.models.identity.reading import read_model
 from aklearn.models.usercode import FileFunction
 
+_TESTS = 10  # blocks of points, at first, whose ends are evaluated alone too
+_ROUNDING = 1e-5  # which a function in single precision stays within
 _CONTRACT = "It gets many points at once: numbers as (n, 1) and vectors as (n, k). Use NumPy's functions, and no if."
 
 
 class _Call:
     """The one step of such a formula."""
 
+    _tested = 0
+
     def __init__(self, function: Callable[..., Any], name: str, arguments: list[str]) -> None:
         self.function, self._name, self._arguments = function, f"The limit state function {name}", arguments
 
     def __call__(self, *values: Array) -> Array:
         n = max(map(len, values))
-        named = {k: np.broadcast_to(v, (n, v.shape[1])).copy() for k, v in zip(self._arguments, values, strict=True)}
+        columns = [np.broadcast_to(each, (n, each.shape[1])) for each in values]
+        found = self._of(columns)
+        if self._tested < _TESTS and any(np.any(each[-1] != each[0]) for each in columns):
+            self._tested += 1
+            for row in (0, -1):
+                alone = self._of([each[[row, row]] for each in columns])[0]
+                size = _ROUNDING * np.abs(np.nan_to_num(found, posinf=0, neginf=0)).max()
+                if alone.shape != found[row].shape or not np.allclose(alone, found[row], _ROUNDING, size, True):
+                    raise InputError(
+                        f"{self._name} gives one point a margin that depends on the other points that it gets. "
+                        "Each row is a point, so take a mean, a sum or a largest value with axis=1, keepdims=True."
+                    )
+        return found
+
+    def _of(self, columns: list[Array]) -> Array:
+        n, named = len(columns[0]), {name: each.copy() for name, each in zip(self._arguments, columns, strict=True)}
         with blamed_on(self._name, _CONTRACT), np.errstate(all="ignore"):
             found = np.asarray(self.function(**named))
         if found.dtype.kind not in "fiu":
@@ -63,7 +82,8 @@ class FunctionFormula(Formula):
         self.text, self.names, self._definitions = f"{name}({', '.join(names)})", set(names), {}
         self._steps = [*names, (_Call(function, name, names), len(names))]
         code = function.attribute(function.name) if isinstance(function, FileFunction) else function
-        self._digest = digest(sorted(read_model(code, {}).parts.items()))
+        self.identity = read_model(code, {})
+        self._digest = digest(sorted(self.identity.parts.items()))
 
     @property
     def indexed(self) -> set[str]:

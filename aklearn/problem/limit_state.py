@@ -93,7 +93,7 @@ class LimitState:
                 formula.require(self.scope(x, made_up))
             if not any(formula.indexed & set(map(canonical, made_up)) for formula in self.formulas.values()):
                 self.components(x, made_up)
-        for each in self.evidence.survivals if not self.is_coarse else ():
+        for each, _ in self.evidence.survivals if not self.is_coarse else ():
             if each.is_complete and not set(each.columns) & set(self.space.ancestors(self._depended_on())):
                 raise InputError(
                     "Survived sets nothing that the limit state depends on, so it would rule out all failure."
@@ -128,6 +128,19 @@ class LimitState:
         """The output behind each name that the formulas read."""
         return {canonical(name): "g" if name == self.model.alias else canonical(name) for name in self.needed_outputs()}
 
+    @property
+    def perhaps_needed(self) -> dict[str, str]:
+        """The same for the names of our constants, which are the model's if it proves to give such an output."""
+        if self.model.outputs is not None:
+            return {}
+        read = (self._names | self.evidence.names) & CONSTANTS.keys() - {*self.space.slots, *self.parameters}
+        return {name: "g" if name == self.model.alias else name for name in sorted(read)}
+
+    @property
+    def kept_outputs(self) -> set[str]:
+        """Every name under which an output may be read."""
+        return {name for pair in (self.needed | self.perhaps_needed).items() for name in pair}
+
     def wiring(self) -> Wiring | None:
         """``None`` for a problem without a model, whose formula stands for a black box, and for a stochastic one."""
         if isinstance(self.model, NoOutputs) or self.noise == "stochastic":
@@ -138,7 +151,7 @@ class LimitState:
             [*each.formula.steps, *[(Entry(each.entry), 1)] * (each.size > 1)] for each in self.evidence.learned
         ]
         constants = {k: v for k, v in (CONSTANTS | self.constants).items() if k not in self.space.slots}
-        return Wiring(self.space, formulas, self.needed, constants, self.columns, self.labels)
+        return Wiring(self.space, formulas, self.needed, constants, self.columns, self.labels, self.perhaps_needed)
 
     def warnings(self, also_read: Collection[str] = ()) -> list[str]:
         """What looks like a slip, and can be seen before any call. A design's cost may ``also_read`` parameters."""
@@ -164,11 +177,11 @@ class LimitState:
         if unused and self.model.runnable:
             found.append(f"Neither the model nor the limit state reads the parameter {listing(unused)}. {remedy}")
         found += [f"The coarse model: {each}" for each in (self.coarse.model.warnings if self.coarse else ())]
-        return [*found, *space.warnings, *self.model.warnings, *self.formula_warnings({})]
+        return [*found, *space.warnings, *self.model.warnings, *self.evidence.warnings, *self.formula_warnings({})]
 
     def formula_warnings(self, outputs: Mapping[str, Any]) -> list[str]:
         """Those that rest on which values are vectors. An output that is not in ``outputs`` is taken as one number."""
-        formulas = [*(() if self.direct else self.formulas.values()), *self.model.definitions]
+        formulas = [*(() if self.direct else self.formulas.values()), *self.model.definitions.values()]
         if not any(formula.mixes_extremes for formula in formulas):
             return []
         scope = self.scope(self.space.layout.centre[None], outputs)
@@ -182,12 +195,15 @@ class LimitState:
         vectorized: bool,
         outputs: tuple[str, ...] | None = None,
         timeout: float | None = None,
+        definitions: Mapping[str, Formula] | None = None,
     ) -> None:
         optional = self.optional_inputs()
         options: dict[str, Any] = {"by_keyword": by_keyword, "vectorized": vectorized, "optional": optional}
-        model = PythonModel(function, self.space, self.parameters, outputs=outputs, timeout=timeout, **options)
+        model = PythonModel(
+            function, self.space, self.parameters, outputs=outputs, timeout=timeout, definitions=definitions, **options
+        )
         self.attach(model)
-        model.needed = set(map(canonical, self.needed_outputs()))
+        model.needed = set(map(canonical, self.needed_outputs())) | self.perhaps_needed.keys()
 
     def optional_inputs(self) -> set[str]:
         """The variables that a function need not take, since something else reads them."""
@@ -204,6 +220,8 @@ class LimitState:
             raise InputError(f"The model's output '{clash[0]}' has the name of a variable or parameter. Rename one.")
         for name in set(outputs) & set().union(*(each.defaulted for each in self.formulas.values())):
             raise InputError(f"The limit state function has a default for the output '{name}'. Remove the default.")
+        for name in (outputs.keys() & self.evidence.constants) - known.keys():
+            raise InputError(f"The evidence may mean the model's output '{name}' or the constant. Rename the output.")
         return {**alias, **outputs, **known}
 
     def components(self, x: Array, outputs: Mapping[str, Any]) -> Array:
@@ -263,14 +281,20 @@ class LimitState:
         matrices = (
             each[np.ix_(columns, columns)] for each in (space.stated.pearson, space.stated.spearman) if each is not None
         )
-        dependence = *matrices, space.stated.copulas
+        dependence = *matrices, space.stated.copulas, *space.stated.of_fields
         return fingerprint(sorted(self.needed), space.identities(columns), dependence) if self.needed else self.digest()
 
     def digest(self) -> str:
         """Changes with anything, the model aside, that changes the answer."""
         stated = self.space.stated
         # What format version 1 lacked counts only where it is used, so that its digests stay the same.
-        newer = self.across, stated.spearman is not None and stated.spearman.tolist(), stated.copulas, self.noise
+        newer = (
+            self.across,
+            stated.spearman is not None and stated.spearman.tolist(),
+            stated.copulas,
+            self.noise,
+            stated.of_fields,
+        )
         variables = self.space.identities(range(self.space.size))
         return fingerprint(self.told_g, variables, stated.pearson, *filter(None, newer))
 

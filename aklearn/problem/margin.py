@@ -29,6 +29,7 @@ class Wiring:
 
     ``formulas`` holds the steps of each, ``outputs`` the output that may stand in for each name, and ``columns`` the
     variables that the model reads. ``labels`` name the entries of an output, or under "" of any that is as long.
+    The ``optional`` outputs take the place of a constant if the model gives them.
     """
 
     space: InputSpace
@@ -37,6 +38,7 @@ class Wiring:
     constants: Mapping[str, Any]
     columns: list[int]
     labels: Mapping[str, Sequence[str]]
+    optional: Mapping[str, str]
 
 
 def _evaluated(steps: Steps, scope: Mapping[str, Array]) -> Array:
@@ -77,9 +79,10 @@ class Margin:
         self._steps: Steps = []
         self._sources: dict[str, tuple[str, Array]] = {}  # a name in the steps: its output, and the entries taken
         steps = wiring.formulas[number]
+        read = {**wiring.outputs, **{name: output for name, output in wiring.optional.items() if output in outputs}}
         for step, after in zip(steps, [*steps[1:], None], strict=True):
-            if isinstance(step, str) and step in wiring.outputs:
-                name = wiring.outputs[step]
+            if isinstance(step, str) and step in read:
+                name = read[step]
                 entries = np.arange(outputs[name][0].size)
                 if isinstance(after, tuple) and isinstance(after[0], Entry):  # the others need not be learned
                     entries = entries[[after[0].index]]

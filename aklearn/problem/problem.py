@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -12,14 +12,17 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_choice, check_number, listing, within
+from aklearn.base.labelled import in_order
 from aklearn.base.numbers import WholeFloat
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.ranges import Range
 from aklearn.inputs.seed import Seed
 from aklearn.inputs.space import InputSpace
 from aklearn.models.model import Model, NoOutputs
+from aklearn.models.python_model import share_file
 from aklearn.problem.coarse import Coarse, CoarseLimit
-from aklearn.problem.evidence.conditions import pinned_for, reaching
+from aklearn.problem.evidence.conditions import pinned_for, reaching, variables_in_at
+from aklearn.problem.evidence.fields import fields_read, with_all_terms, with_enough_terms
 from aklearn.problem.evidence.given import Observation, as_observations
 from aklearn.problem.evidence.quantities import Evidence
 from aklearn.problem.limit_state import NOISES, LimitState
@@ -51,23 +54,25 @@ class Recipe:
     coarse: tuple[Callable[[LimitState], None], float] | None = None  # what attaches it, and its cost
     given: tuple[Observation, ...] = ()
     definitions: Mapping[str, Formula] | None = None  # that the evidence may name
+    outputs: tuple[str, ...] | None = ()  # the model's, or None if only a call can tell
 
     def made(self, parameters: dict[str, Any], ranges: Mapping[str, Range] | None = None) -> LimitState:
         """With ``ranges``, even empty ones, the parameters that the evidence sets become columns too."""
-        ranged, whole = {} if ranges is None else {**ranges, **pinned_for(self.given, parameters, ranges)}, parameters
-        parameters = {name: value for name, value in parameters.items() if name not in ranged}
-        variables = ranged | dict(self.variables)
         if self.noise is not None:
             check_choice("noise", self.noise, NOISES)
-        if self.noise == "stochastic":  # a variable or a parameter of that name keeps its meaning
-            variables["call.seed" if "seed" in {*variables, *parameters} else "seed"] = Seed()
-        space = InputSpace(variables, named=self.by_name, parameters=parameters, **self.dependence)
-        space = reaching(space, self.given, whole)
-        limit = LimitState(space, self.formulas, self.system, parameters, self.labels, self.noise)
-        if self.given:
-            if self.noise == "stochastic":
-                raise InputError("Evidence needs a model that repeats itself. Make its randomness variables.")
-            limit.given(Evidence(self.given, space, parameters, self.definitions))
+        if self.given and self.noise == "stochastic":
+            raise InputError("Evidence needs a model that repeats itself. Make its randomness variables.")
+        ranged = {}
+        if ranges is not None:
+            tails = (
+                self._space(self.variables, parameters, ranges) if variables_in_at(self.given, self.variables) else None
+            )
+            ranged = {**ranges, **pinned_for(self.given, parameters, ranges, tails)}
+        limit = self._without_model(self.variables, parameters, ranged)
+        if names := fields_read(limit.space, limit.evidence):
+            whole = self._without_model(with_all_terms(self.variables, names), parameters, ranged)
+            finer = {name: with_enough_terms(self.variables[name], name, whole.space, whole.evidence) for name in names}
+            limit = self._without_model({**self.variables, **finer}, parameters, ranged)
         self.attach(limit)
         if self.coarse is not None:
             if self.noise == "stochastic" or isinstance(limit.model, NoOutputs):
@@ -75,6 +80,28 @@ class Recipe:
             limit.coarse = CoarseLimit(limit, self.coarse[1])
             with within("The coarse model"):
                 self.coarse[0](limit.coarse)
+            share_file(limit.model, limit.coarse.model)
+        return limit
+
+    def _space(
+        self, variables: Mapping[str, Any], parameters: dict[str, Any], ranged: Mapping[str, Range]
+    ) -> InputSpace:
+        fixed, columns = (
+            {name: value for name, value in parameters.items() if name not in ranged},
+            {**ranged, **variables},
+        )
+        if self.noise == "stochastic":  # a variable or a parameter of that name keeps its meaning
+            columns["call.seed" if "seed" in {*columns, *fixed} else "seed"] = Seed()
+        return InputSpace(columns, named=self.by_name, parameters=fixed, **self.dependence)
+
+    def _without_model(
+        self, variables: Mapping[str, Any], parameters: dict[str, Any], ranged: Mapping[str, Range]
+    ) -> LimitState:
+        space = reaching(self._space(variables, parameters, ranged), self.given, parameters)
+        fixed = {name: value for name, value in parameters.items() if name not in ranged}
+        limit = LimitState(space, self.formulas, self.system, fixed, self.labels, self.noise)
+        if self.given:
+            limit.given(Evidence(self.given, space, fixed, self.definitions, list(limit.formulas), self.outputs))
         return limit
 
 
@@ -82,12 +109,12 @@ class Problem:
     """A model, its random variables and its limit state. Failure is g <= 0.
 
     Args:
-        model: A function that returns g, or a dict of outputs for ``limit_state``. An output may be a vector. It is
-            ``None`` for a formula alone, and for ask and tell.
+        model: A function that returns g, or outputs for ``limit_state`` as a dict, a data frame or a structured array.
+            An output may be a vector. It is ``None`` for a formula alone, and for ask and tell.
         variables: With a dict of distributions, the model is called by keyword, and a list of distributions in it is
             one vector argument. With a list, the model gets one array ``(d,)``.
         correlation: Pearson correlations of the physical variables, as a matrix, a labelled matrix, or pairs such as
-            ``("R", "S", 0.3)``.
+            ``("R", "S", 0.3)``. A field correlates with a variable by its mean, and with a field point by point.
         rank_correlation: The same for Spearman's correlations.
         copulas: Other pairs, joined as in ``("c", "phi", "frank", tau)``.
         vectorized: Whether the model takes whole columns, or an array ``(n, d)``.
@@ -157,6 +184,7 @@ class Problem:
         self._recipe = Recipe(
             named, by_name, dependence, limit_state, system, labels, attach, noise, rough, as_observations(given)
         )
+        self._recipe = self._recipe if model is None else replace(self._recipe, outputs=None)
         self._limit = self._recipe.made(dict(parameters or {}))
         analysed_limit_of(self)  # refuses evidence that cannot be placed
 
@@ -193,7 +221,8 @@ class Problem:
         return self._limit.space.to_physical(np.atleast_2d(u).astype(float)).reshape(*np.shape(u)[:-1], -1)
 
     def to_standard(self, x: Any) -> Array:
-        """The inverse of ``to_physical``."""
+        """The inverse of ``to_physical``. The columns of a data frame or a dict are matched by their labels."""
+        x = in_order(x, self.names)
         return self._limit.space.to_standard(np.atleast_2d(x).astype(float)).reshape(*np.shape(x)[:-1], -1)
 
 

@@ -37,6 +37,19 @@ def write_study(table: list[list[str]], compared: list[list[str]], plot: Callabl
     return _write("study.html", {"errors": lambda _: plot()} if plot else {}, content, (), path)
 
 
+def _ranked(explanation: Content) -> list[tuple[str, float, float | None, float | None]]:
+    """Each variable's importance, and the derivatives of β by its mean and its std, times that std."""
+    rows = []
+    for name, share in explanation["importance"].items():
+        std, slopes = (
+            explanation.get("stds", {}).get(name),
+            (explanation[key].get(name) for key in ("dbeta_dmean", "dbeta_dstd")),
+        )
+        by_mean, by_std = (None if std is None or slope is None else std * slope for slope in slopes)
+        rows.append((name, share, by_mean, by_std))
+    return sorted(rows, key=lambda row: (-abs(row[3] or 0), -row[1]))
+
+
 def _write(
     template: str,
     plots: Mapping[str, Callable[..., Any]],
@@ -52,6 +65,7 @@ def _write(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["number"] = lambda value, style=".4g": "–" if value is None else format(value, style)
+    environment.filters["ranked"] = _ranked
     page = environment.get_template(template).render(
         result=result, summary=summary, setup=result["setup"], why=result.get("explanation"), images=images
     )

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from aklearn.base.errors import InputError, check_choice
 from aklearn.explain.updating import LEVELS
-from aklearn.report.style import BLUE, GREY, RED, figure, grid, literal
+from aklearn.report.style import BLUE, GREY, RED, figure, grid, legend, literal
 
 Content: TypeAlias = Mapping[str, Any]
 """A result's ``to_dict()``, with its explanation as plain data."""
@@ -82,7 +82,7 @@ def limit_state_slice(result: Content) -> Figure:
         if rows.any():
             ax.scatter(*points[rows].T, s=16, color=colour, marker=marker, label=label, zorder=3)
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]) if len(names) > 1 else "g")
-    made.legend(loc="outside upper center", ncols=5, frameon=False, columnspacing=1, handletextpad=0.4)
+    legend(made, ax, loc="outside upper center", ncols=5, columnspacing=1, handletextpad=0.4)
     return made
 
 
@@ -107,6 +107,13 @@ def entries(result: Content, most: int = 15) -> Figure:
     return _bars(_part(result, "entries"), "share of Pf (%)", most)
 
 
+def _plotting_scores(sides: Any) -> Any:
+    """Of sorted data. A value after a lower bound may rank higher, as in Herd and Johnson's method."""
+    left = np.arange(len(sides), 0, -1)
+    above = np.cumprod(np.where(sides > 0, 1.0, left / (left + 1)))
+    return ndtri(np.maximum(1 - above, 1 / (len(sides) + 1)))
+
+
 def data(result: Content) -> Figure:
     """On probability paper, where a normal distribution is a straight line."""
     fits = result["setup"].get("data")
@@ -116,7 +123,12 @@ def data(result: Content) -> Figure:
     for ax, (name, fit) in zip(axes, fits.items(), strict=True):
         sample = np.array(fit["sample"])
         ax.plot(fit["quantiles"], fit["scores"], color=BLUE, label="predictive distribution")
-        ax.plot(sample, ndtri(np.arange(1, len(sample) + 1) / (len(sample) + 1)), "o", color="black", label="data")
+        sides = np.array(fit.get("censored", np.zeros(len(sample))))
+        for side, marker, label in ((0, "o", "data"), (1, ">", "lower bounds"), (-1, "<", "upper bounds")):
+            if (rows := sides == side).any():
+                ax.plot(
+                    sample[rows], _plotting_scores(sides)[rows], marker, color=GREY if side else "black", label=label
+                )
         ticks = [0.001, 0.01, 0.05, 0.5, 0.95, 0.99, 0.999]
         ax.set_yticks(ndtri(ticks), [f"{each:g}" for each in ticks])
         reach = 2 * np.ptp(sample)
@@ -232,7 +244,9 @@ def coarse(result: Content) -> Figure:
 
 def distributions(result: Content, most: int = 6) -> Figure:
     """Before and after the evidence, for the variables that it changes most. A field shows its median and 90 % band."""
-    found = dict(list(_part(result, "distributions").items())[:most])
+    changed = [(name, each) for name, each in _part(result, "distributions").items() if each["before"] != each["after"]]
+    if not (found := dict(changed[:most])):
+        raise Unavailable("The evidence changes no variable's distribution by more than the sampling error.")
     made, axes = grid(len(found))
     for ax, (name, each) in zip(axes, found.items(), strict=True):
         for when, colour in (("before", GREY), ("after", BLUE)):
@@ -263,7 +277,7 @@ def levels(result: Content) -> Figure:
     left.set(xlabel="threshold", ylabel="conditional probability")
     right.set(xlabel="model calls", ylabel="threshold")
     right.xaxis.get_major_locator().set_params(integer=True)
-    made.legend(loc="outside right upper", frameon=False)
+    legend(made, left, loc="outside right upper")
     return made
 
 
@@ -280,7 +294,7 @@ def extrapolation(result: Content) -> Figure:
     ax.vlines(1, max(content["interval"][0], content["pf"] / 1e3), content["interval"][1], color=RED)
     ax.plot(1, content["pf"], "D", color=RED, label="result and 95 % interval")
     ax.set(yscale="log", xlabel="scale λ", ylabel="probability of failure")
-    made.legend(loc="outside right upper", frameon=False, fontsize="small")
+    legend(made, ax, loc="outside right upper", fontsize="small")
     return made
 
 

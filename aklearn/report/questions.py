@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
 from aklearn.report.plots import Content, Unavailable
-from aklearn.report.style import BLUE, GREY, RED, figure, literal
+from aklearn.report.style import BLUE, GREY, RED, figure, legend, literal
 
 
 def plot(kind: str, result: Content) -> Figure:
@@ -64,5 +64,5 @@ def _design(result: Content) -> Figure:
     right.set_yticks([0, 1], ["lower\nbound", "upper\nbound"], color=GREY)
     right.set(xlabel="model calls", ylim=(-0.05, 1.05))
     right.xaxis.get_major_locator().set_params(integer=True)
-    made.legend(*right.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    legend(made, right, loc="outside right upper")
     return made

@@ -45,6 +45,10 @@ class Calls:
             if names is None or canonical(name) in names or name in names
         }
 
+    def knows(self, name: str) -> bool:
+        """Whether any call has given this output."""
+        return name in self._reported
+
     def reported(self, name: str, rows: Array) -> Array:
         """Whether these calls gave this output at all, as a number or as NaN."""
         return self._reported[name][rows] if name in self._reported else np.zeros(len(rows), bool)

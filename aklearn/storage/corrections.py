@@ -6,19 +6,45 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from aklearn.base.errors import listing
 from aklearn.base.numbers import WholeFloat
+from aklearn.inputs.space import InputSpace
 from aklearn.models.external.command import CommandModel
-from aklearn.models.model import Model
+from aklearn.problem.limit_state import LimitState
 
-REVISION = 1  # of the rules by which numbers are written and read; a record without one predates the first
+REVISION = 2  # of the rules by which numbers are written and read; a record without one predates the first
+_PART_OF_A_NUMBER = re.compile(r"1\.0e[-+]\d+ \*$|\d [-+] [\d.]+(?:e[-+]\d+)?i\b")
+_FAR = 6.0  # σ, to which calls reach
 _VERIFY = "Use another folder, or repeat one call with --verify (verify=True), which clears this warning if it agrees."
 
 
-def of_calls(model: Model, sources: Mapping[str, str]) -> list[str]:
-    """For calls without a revision. ``sources`` says where one of them was read."""
-    if not isinstance(model, CommandModel):
+def of_calls(limit: LimitState, sources: Mapping[str, str], revision: int) -> list[str]:
+    """For calls that were made under this revision. ``sources`` says where one of them was read."""
+    if not isinstance(model := limit.model, CommandModel):
         return []
+    found = _before_first(model, sources) if revision < 1 else []
+    return [*found, *(_before_second(model, limit.space, sources) if revision < 2 else ())]
+
+
+def _before_second(model: CommandModel, space: InputSpace, sources: Mapping[str, str]) -> list[str]:
+    found = []
+    if partial := [name for name, source in sources.items() if _PART_OF_A_NUMBER.search(source)]:
+        found.append(
+            f"An earlier release took a common factor or a part of a complex number for {listing(partial)} in the "
+            f"stored calls. {_VERIFY}"
+        )
+    far = [model.quantities.at(x) for x in space.marginal_values(np.outer([-_FAR, _FAR], np.ones(space.size)))]
+    if bases := sorted(name for name in model.bases if min(each[name] for each in far) < 0):
+        found.append(
+            f"An earlier release wrote a negative {listing(bases)} before a power without brackets, so that the solver "
+            "computed something else in the stored calls. Use another folder."
+        )
+    return found
+
+
+def _before_first(model: CommandModel, sources: Mapping[str, str]) -> list[str]:
     found = []
     misread = [
         name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import io
 import json
 import os
 import sys
@@ -18,6 +19,7 @@ from aklearn.base.errors import StoreError, storage_error
 
 Record = dict[str, Any]
 _CHECK = b',"crc":'
+_TRIAL = 1024  # bytes, about a call's record
 
 
 def _encode(record: Record) -> bytes:
@@ -72,6 +74,8 @@ class Journal:
     def __init__(self, path: Path, kind: str, version: int) -> None:
         self.path, self._header = path, {"format": kind, "version": version}
         self._lock: BaseFileLock | None = None
+        self._file: io.FileIO | None = None
+        self._is_writable = False
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._lock = _locked(path, 2)
@@ -123,33 +127,60 @@ class Journal:
             _sync(file.fileno())
         draft.replace(self.path)
         self._length, self._outdated = len(header) + len(rest), False
-        self._ending = self._ending if rest else b""
+
+    def _opened(self) -> io.FileIO:
+        """It stays open, so that it is this file that grows, even if another comes to bear its name."""
+        if self._file is None:
+            if self._outdated:
+                self._upgrade()
+            self._file = self.path.open("ab", buffering=0)
+        if os.fstat(self._file.fileno()).st_size > self._length:
+            self._file.truncate(self._length)
+        return self._file
+
+    @property
+    def has_moved(self) -> bool:
+        try:
+            return self._file is not None and not os.path.samestat(os.fstat(self._file.fileno()), self.path.stat())
+        except FileNotFoundError:
+            return True
+        except OSError:  # a passing fault of a network disk
+            return False
+
+    def _written(self, data: bytes, kept: bool = True) -> None:
+        try:
+            file, unwritten = self._opened(), memoryview(data)
+            while unwritten:
+                unwritten = unwritten[file.write(unwritten) :]
+            _sync(file.fileno())
+            if not kept:
+                file.truncate(self._length)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._opened()  # which cuts off what was written in part
+            raise storage_error(self.path, error) from None
+
+    def reserve(self) -> None:
+        """Tries once whether a record could be written. Blanks without a line end would be forgiven as a torn line."""
+        if not self._is_writable:
+            self._written(self._ending + b" " * _TRIAL, kept=False)
+        self._is_writable = True
 
     def append(self, records: Iterable[Record]) -> None:
         """All of ``records`` reach the disk, or none."""
         lines = b"".join(map(_encode, records if self._started else (self._header, *records)))
-        try:
-            if self._outdated:
-                self._upgrade()
-            data = self._ending + lines
-            with self.path.open("ab", buffering=0) as file:
-                if file.tell() > self._length:
-                    file.truncate(self._length)
-                unwritten = memoryview(data)
-                while unwritten:
-                    unwritten = unwritten[file.write(unwritten) :]
-                _sync(file.fileno())
-            if not self._started and os.name == "posix":  # a new file's name must reach the disk too
-                folder = os.open(self.path.parent, os.O_RDONLY)
-                with contextlib.suppress(OSError):
-                    os.fsync(folder)
-                os.close(folder)
-        except OSError as error:
+        self._written(data := self._ending + lines)
+        if not self._started and os.name == "posix":  # a new file's name must reach the disk too
             with contextlib.suppress(OSError):
-                os.truncate(self.path, self._length)
-            raise storage_error(self.path, error) from None
+                folder = os.open(self.path.parent, os.O_RDONLY)
+                try:
+                    os.fsync(folder)
+                finally:
+                    os.close(folder)
         self._length, self._ending, self._started = self._length + len(data), b"", True
 
     def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
         if self._lock is not None:
             self._lock.release()

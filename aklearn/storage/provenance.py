@@ -36,12 +36,14 @@ class Provenance:
     def accept(self) -> None:
         self.changed, self.suspect = [], []
 
-    def settle(self) -> bool:
-        """After a call: find what the model itself changes. Returns whether this was the first."""
-        if self._settled or self.identity is None:
+    def settle(self, again: bool = False) -> bool:
+        """Find what the model itself changes: after its first call, or ``again``. Returns whether it has looked."""
+        if self._settled != again or self.identity is None:
             return False
-        before, now = self.identity.parts, (self._model.identity() or self.identity).parts
-        self._state |= {k for k, part in now.items() if (part.shape or part.outside) and before.get(k) != part}
+        before, now = self.identity.all_parts, (self._model.identity() or self.identity).all_parts
+        changed = {k for k, part in now.items() if (part.shape or part.outside) and before.get(k) != part}
+        # Over a whole run the user may have changed the rest, but not a count in the model's memory.
+        self._state |= changed & self.identity.finer.keys() if again else changed
         self.suspect, self._settled = [name for name in self.suspect if name not in self._state], True
         return True
 
@@ -58,7 +60,7 @@ class Provenance:
             return {key: self._stored[key] for key in ("model", "parts", "state") if key in self._stored}
         parts = {
             name: list(self._before[name] if name in self.suspect else part)
-            for name, part in self.identity.parts.items()
+            for name, part in self.identity.all_parts.items()
             if name not in self._state and (self._settled or name in self._before or not part.outside)
         }
         refuted: Record = {"refuted": True} if REFUTED in self.changed else {}
@@ -68,9 +70,14 @@ class Provenance:
 
     @property
     def unseen(self) -> list[str]:
-        state = [f"{name}, which its calls change" for name in sorted(self._state)]
+        state = [f"{name}, which its calls change" for name in sorted(self._state) if not name.startswith("what ")]
         earlier = ["a helper or a file that the folder's format did not record"] * self.upgraded
         return [*(self.identity.unseen if self.identity else ()), *state, *earlier]
+
+    @property
+    def opaque(self) -> list[str]:
+        """What a Python model's outputs are likely to depend on, and cannot be looked into."""
+        return self.identity.opaque if self.identity else []
 
     @property
     def warnings(self) -> list[str]:

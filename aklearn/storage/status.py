@@ -11,7 +11,7 @@ from typing import Any
 from aklearn.base.errors import InputError
 from aklearn.models import job_folder
 from aklearn.models.external.processes import read_ending
-from aklearn.storage.journal import is_held, peek
+from aklearn.storage.journal import Record, is_held, peek
 
 _PROGRESS = "progress.json"
 
@@ -37,17 +37,29 @@ class Standing:
     latest: dict[str, Any]
 
 
+def calls_in(records: list[Record]) -> list[Record]:
+    """Those since the folder last started over, with the calls of an outage marked as lost."""
+    calls: list[Record] = []
+    for record in records:
+        if record.get("void"):
+            calls = []
+        calls += [record] if record.get("type") == "call" else []
+        for row in record["rows"] if record.get("type") == "outage" else ():
+            calls[row]["lost"] = True
+    return calls
+
+
 def standing(folder: Path) -> Standing:
     if not (path := folder / "journal.jsonl").is_file():
         raise InputError(f"'{folder}' is no run folder: it holds no journal.")
-    calls, latest = [record for record in peek(path) if record.get("type") == "call"], {}
+    calls, latest = calls_in(peek(path)), {}
     newest = -1
     for name in (_PROGRESS, "result.json"):  # ask and tell keep only the latter, as do folders of version 1
         with contextlib.suppress(OSError, ValueError):
             content, written = json.loads((folder / name).read_bytes()), (folder / name).stat().st_mtime_ns
             if written > newest:
                 latest, newest = content.get("result", content), written
-    repeated = [call for call in calls if (call.get("note") or {}).get("why") in ("verify", "repeat")]
+    repeated = [call for call in calls if (call.get("note") or {}).get("why") in ("verify", "repeat", "control")]
     lost = [call for call in calls if call.get("lost") and call not in repeated]
     failed = [call for call in calls if not call.get("lost") and ("error" in call or None in call["outputs"].values())]
     recorded = {call.get("folder") for call in calls}

@@ -17,36 +17,41 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, StoreError, listing
 from aklearn.base.text import canonical
-from aklearn.models.identity.parts import digest
 from aklearn.models.model import MAX_ENTRIES, Blame, Outcome
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage import corrections
 from aklearn.storage.calls import Calls, Note
 from aklearn.storage.journal import Journal, Record
+from aklearn.storage.opened import OpenedFiles
 from aklearn.storage.outstanding import outstanding
+from aklearn.storage.placing import Placing
 from aklearn.storage.provenance import REFUTED, Provenance
+from aklearn.storage.relocation import given_at
 
 VERSION = 2
 _SAID = ("remarks", "sources")
 _FORMER_REASONS = {"challenge": "explore", "hunt": "minimise"}  # as earlier releases wrote them
+_TIMED_OUT = re.compile(r"timed out after (\S+) s and was ended")
+_WITH_FIELDS = 2000  # calls that record the values of their fields: no surrogate trains on more
 _OTHER_LENGTH = re.compile(r"Output .* has length \d+, but it had length")
 
 
 class Store:
     """``calls`` and ``asked`` in memory, mirrored in a journal if there is a ``folder``.
 
-    ``asked`` holds the points handed out and not yet told, each with its note, by number.
+    ``asked`` holds the points handed out and not yet told, each with its note, by number. ``discarded``
+    counts the calls of a model that has since been replaced.
     """
 
     def __init__(self, limit: LimitState, folder: str | Path | None = None, accept_changed_model: bool = False) -> None:
         self.folder = None if folder is None else Path(folder).absolute()
         self._limit, self._names = limit, limit.space.names
-        self._needed = {*limit.needed, *limit.needed.values()}
-        self._valued = limit.valued
+        self._needed, self._valued, self._placing = limit.kept_outputs, limit.valued, Placing(limit)
         self._clear()
+        self.discarded, self._reuses, self._pending = 0, False, set[str]()
         self.call_folders: set[str] = set()
         self.call_keys: list[str] = []  # of the model's identity, under which a call may have been started
-        self._asks = 0
+        self._asks, self._asks_are_out = 0, set[int]()
         self._journal = None
         self.provenance: Provenance | None = None
         if self.folder is not None:
@@ -59,8 +64,9 @@ class Store:
 
     def _clear(self) -> None:
         self.calls = Calls(len(self._names))
-        self._unrevised = False  # whether some calls were made before the latest revision, and not verified since
-        self._notices: dict[str, None] = {}
+        self._revision = corrections.REVISION  # the earliest under which calls were made that are not verified since
+        self._notices = self._placing.notices = {}
+        self.opened = OpenedFiles(self.folder)
         self.asked: dict[int, tuple[Array, Note | None]] = {}
 
     def _load(self, records: list[Record], accept_changed_model: bool) -> None:
@@ -80,18 +86,27 @@ class Store:
                     del problems[0]
             elif not stored:
                 raise StoreError(f"The journal in '{self.folder}' has lost its list of variables. Restore it.")
+            elif kind[0] == "opened":
+                for record in block:
+                    self.opened.load(record)
+            elif kind[0] == "outage":
+                self.calls.lost.update(row for record in block for row in record["rows"])
             else:
-                foreign |= self._foreign(stored)
+                foreign |= self._placing.foreign(stored)
                 # Who accepts a changed model says that the old calls hold for the parameters that it has gained.
                 accepted = [each["parameters"] if each.get("mended") else each.get("adopted", {}) for each in problems]
                 values = dict(ChainMap(stored.get("parameters", first), *accepted, self._adopted))
-                self._apply(list(block), stored["variables"], values, self._is_outdated(stored))
-                self._unrevised |= kind[0] == "call" and "revision" not in stored
+                self._apply(list(block), stored, values)
+                if kind[0] == "call":
+                    self._revision = min(self._revision, stored.get("revision", 0))
         records.clear()
         assert self.folder is not None
         started = outstanding(self.folder / "calls", self.call_folders, stored.get("model") or "") if stored else []
-        foreign |= self._foreign(stored) if started else set()
+        if started or (stored and self._asks_are_out):
+            foreign |= self._placing.foreign(stored, are_out=True)
+            self._pending = self._placing.changed(stored)
         self.provenance = provenance = Provenance(self._limit.model, stored, bool(started))
+        provenance.changed += [f"the file {name}" for name in self.opened.changed()]
         answered = np.flatnonzero(self.calls.has_numbers(np.arange(len(self.calls)))).tolist()
         paid = [*started, *(self.calls.notes.get(row, {}) for row in answered)]
         # Editing and checking go in turns, so the calls of a check are not held against the next edit.
@@ -109,6 +124,7 @@ class Store:
                 "(accept_changed_model=True)."
             )
         self._news: Record = {}
+        self._reuses = not trials and not accept_changed_model
         if foreign or provenance.changed:
             void = foreign or (trials and paid and not accept_changed_model)
             self._news = {"void": True} if void else {"mended": True}
@@ -125,112 +141,82 @@ class Store:
         if accept_changed_model:
             gained = {k: v for k, v in self._adopted.items() if k not in stored.get("parameters", first)}
             self._news |= {"adopted": gained} if gained else {}
-            self._write([])
+            self._write(list(filter(None, [self.opened.accepted()])))
 
     @property
     def warnings(self) -> list[str]:
         """What speaks against the stored calls."""
         sources = next(iter(self.calls.sources.values()), {})
-        corrected = corrections.of_calls(self._limit.model, sources) if self._unrevised else []
-        return [*(self.provenance.warnings if self.provenance else ()), *self._notices, *corrected]
+        found = [*self._notices, *self.opened.warnings, *corrections.of_calls(self._limit, sources, self._revision)]
+        if self.provenance is None:
+            return found
+        if self._reuses and (opaque := list(dict.fromkeys([*self.provenance.opaque, *self.opened.reached]))):
+            found.append(
+                f"Stored calls are reused, and a change would go unseen in {listing(opaque, 6, '; ')}. "
+                "--verify (verify=True) repeats one call to test that."
+            )
+        return [*self.provenance.warnings, *found]
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether the folder has been moved or removed while it was open."""
+        return self._journal is not None and self._journal.has_moved
+
+    def reserve(self) -> None:
+        """Refuses to go on if a call could not be recorded."""
+        if self.has_moved:
+            raise StoreError(
+                f"The run folder '{self.folder}' was moved or removed during the run. The calls made are in it, "
+                "wherever it is now. Run again, with --out (store=) at its new place."
+            )
+        if self._journal is not None:
+            self._journal.reserve()
+
+    def disregard(self, rows: Sequence[int]) -> None:
+        """These calls failed through an outage, and say nothing of the structure."""
+        self._write([{"type": "outage", "rows": list(rows)}])
+        self.calls.lost.update(rows)
 
     def _start_over(self, problem: Record) -> None:
-        self._unrevised &= not problem.get("verified")
+        self._revision = corrections.REVISION if problem.get("verified") else self._revision
         if problem.get("void"):
+            self.discarded += len(self.calls)
             self._clear()
         elif problem.get("mended"):  # where the old model failed, the new one may not
             self.calls.lost.update(np.flatnonzero(~self.calls.has_numbers(np.arange(len(self.calls)))).tolist())
 
-    def _foreign(self, problem: Record) -> set[str]:
-        """A variable that only the limit state reads may come and go."""
-        ours = {self._names[i] for i in self._limit.columns}
-        theirs = set(problem.get("read") or problem["variables"])
-        # The same terms of another field are other values.
-        outdated = self._outdated_fields(problem)
-        fields = {k for k, v in self._fields().items() if problem.get("fields", {}).get(k, v) != v} - outdated
-        ours -= {name for name, owner in zip(self._names, self._limit.space.owners, strict=True) if owner in outdated}
-        parameters = {*self._limit.parameters, *self._names[: self._limit.space.ranged]}
-        return ((ours - set(problem["variables"])) | (theirs - set(self._names))) - parameters | {
-            f"the field {name}" for name in fields
-        }
-
-    def _outdated_fields(self, problem: Record) -> set[str]:
-        """Those fitted to data whose points each had a doubt of their own about the fit."""
-        space, stored = self._limit.space, problem.get("fields", {})
-        return {
-            k for k, each in space.fields.items() if each.fit and stored.get(k) == digest(space.former_identities(k))
-        }
-
-    def _is_outdated(self, problem: Record) -> bool:
-        for name in (outdated := self._outdated_fields(problem)):
-            self._notices[
-                f"An earlier release gave each point of the field {name} a doubt of its own about the fitted "
-                "distribution, where they share one. Its calls count against the budget, but are not used."
-            ] = None
-        return bool(outdated)
-
-    def _fields(self) -> dict[str, str]:
-        space = self._limit.space
-        read = {space.owners[j] for j in self._limit.columns} & space.fields.keys()
-        return {name: digest(space.identities(space.layout.columns(name))) for name in sorted(read)}
-
-    def _located(self, points: Array, names: Sequence[str], parameters: Mapping[str, float]) -> tuple[Array, Array]:
-        """Points that have a column for each of ``names``, in our order; and which had other parameters than ours.
-
-        A variable that they lack is at its median.
-        """
-        known: dict[str, Any] = {**parameters, **dict(zip(names, points.T, strict=True))}
-        elsewhere = np.zeros(len(points), bool)
-        model, ranged = self._limit.model, self._names[: self._limit.space.ranged]
-        for name in {*self._valued, *parameters, *(self._names[j] for j in self._limit.columns if j < len(ranged))}:
-            default = model.default(name)
-            if name not in known and default is not None:
-                known[name] = default
-                if math.isnan(default):
-                    self._notices[
-                        f"Some stored calls were made before the parameter {name} was given, and are not used. If they "
-                        "hold for its present value, pass --accept-changed-model (accept_changed_model=True)."
-                    ] = None
-                    elsewhere[:] = True
-                    del known[name]
-            ours = self._valued.get(name, default if model.runnable else None)
-            if ours is not None and name not in ranged:
-                elsewhere |= ~np.isclose(known.get(name, ours), ours, rtol=1e-12, atol=0)
-        if list(names) == self._names:
-            return points, elsewhere
-        x = self._limit.space.layout.centre[None].repeat(len(points), axis=0)
-        for j, name in enumerate(self._names):
-            x[:, j] = known.get(name, x[:, j])
-        return x, elsewhere
-
-    def _apply(
-        self, block: list[Record], names: Sequence[str], parameters: Mapping[str, float], outdated: bool = False
-    ) -> None:
+    def _apply(self, block: list[Record], problem: Record, parameters: Mapping[str, float]) -> None:
         """Take in records of one kind at once, which is what makes a long journal quick to open."""
-        (x, elsewhere), first = self._located(np.array([each["x"] for each in block]), names, parameters), block[0]
-        elsewhere |= outdated
+        (x, elsewhere), first = self._placing.placed(block, problem, parameters), block[0]
         if first["type"] == "ask":
             self._asks = block[-1]["id"]
+            self._asks_are_out.update(each["id"] for each in block)
             self.asked |= {block[i]["id"]: (x[i], _note_of(block[i])) for i in np.flatnonzero(~elsewhere)}
             return
         outputs = {name: np.array([record["outputs"][name] for record in block], float) for name in first["outputs"]}
-        is_lost = first.get("lost") or _OTHER_LENGTH.match(first.get("error", ""))  # once taken for a failed call
+        is_lost = first.get("lost") or self._is_void(first.get("error", ""))
         blame, said = Blame.WORKER if is_lost else Blame.POINT, {k: first[k] for k in _SAID if k in first}
         rows = self.calls.add(x, Outcome(outputs, first.get("error"), blame, **said), list(map(_note_of, block)))
         self.calls.elsewhere.update(rows[elsewhere].tolist())
         for record in block:
             self.asked.pop(record.get("answers", -1), None)
+            self._asks_are_out.discard(record.get("answers", -1))
         self.call_folders.update(record["folder"] for record in block if "folder" in record)
+
+    def _is_void(self, error: str) -> bool:
+        """Whether a call failed for a reason that is not the structure's, or under a shorter timeout than today's."""
+        timeout, model = _TIMED_OUT.search(error), self._limit.model
+        was_hurried = timeout and model.runnable and float(timeout[1]) < float(f"{model.timeout or math.inf:g}")
+        return bool(was_hurried or _OTHER_LENGTH.match(error))
 
     def _write(self, records: list[Record]) -> None:
         if self._journal is None or self.provenance is None:
             return
         problem: Record = {}
         if not self._described:
-            read = [self._names[i] for i in self._limit.columns]
-            problem = {"type": "problem", "variables": self._names, "read": read, **self.provenance.record}
+            problem = {"type": "problem", **self._placing.described(), **self.provenance.record}
             problem |= {"parameters": self._valued, "revision": corrections.REVISION}
-            problem |= {"fields": fields} if (fields := self._fields()) else {}
+            problem |= {"cost": self._limit.cost} if self._limit.is_coarse else {}
             is_new = problem | {"revision": 0} != self._stored | {"revision": 0}
             if not (records or self._news or is_new):
                 return
@@ -244,18 +230,21 @@ class Store:
         """Record which model is about to run, before any solver can outlive this process."""
         self._write([])
 
-    def settle(self) -> None:
-        """To be called once the model has run."""
-        if self.provenance is not None and self.provenance.settle():
+    def settle(self, again: bool = False) -> None:
+        """To be called once the model has run, and ``again`` when the run ends."""
+        if self.provenance is not None and self.provenance.settle(again):
             self._described = False
+            if again:
+                self._write([])
 
     def verified(self, same: bool) -> None:
         """Record whether the model gave a stored call's outputs again."""
         if self.provenance is not None:
             self.provenance.accept()
             self.provenance.changed += [] if same else [REFUTED]
-            self._news |= {"verified": True} if same and self._unrevised else {}
-            self._unrevised &= not same
+            if same:
+                self._news |= {"verified": True} if self._revision < corrections.REVISION else {}
+                self._revision, self._reuses = corrections.REVISION, False
             self._described = False
             self._write([])
 
@@ -279,7 +268,11 @@ class Store:
         folder, outcome = Path(outcome.folder) if outcome.folder else None, self.fitting(outcome)
         if outcome.sources and self.calls.sources and not (notes and (notes[0] or {}).get("why") == "check"):
             outcome = replace(outcome, sources={})  # one call's show how all are read
+        opened = self.opened.add(outcome)
         if self._journal is not None:
+            given = (
+                given_at(self._limit, x, len(self.calls) < _WITH_FIELDS) if self._valued == self._limit.valued else []
+            )
             shared: dict[str, Any] = {"error": outcome.error, "lost": outcome.lost, "folder": folder and folder.name}
             shared["seconds"] = float(f"{outcome.seconds / len(x):.3g}")
             shared |= {key: getattr(outcome, key) for key in _SAID}
@@ -288,8 +281,9 @@ class Store:
             for i, point in enumerate(x.tolist()):
                 outputs = {name: column[i] for name, column in columns.items()}
                 extra = {**shared, "note": notes[i] if notes else None, "answers": max(answers[i], 0) if answers else 0}
+                extra["given"] = given[i] if given else None
                 records.append({"type": "call", "x": point, "outputs": outputs} | {k: v for k, v in extra.items() if v})
-            self._write(records)
+            self._write([*filter(None, [opened]), *records])
         for number in answers:
             self.asked.pop(number, None)
         if folder is not None and outcome.error is None:
@@ -299,7 +293,10 @@ class Store:
     def add_found(self, inputs: Sequence[Mapping[str, float]], outcome: Outcome, notes: Sequence[Note | None]) -> None:
         """Record a call that an earlier run started, perhaps with other variables or parameters."""
         names, own = list(inputs[0]), self._valued
-        x, elsewhere = self._located(np.array([list(each.values()) for each in inputs]), names, {})
+        x, elsewhere = self._placing.located(np.array([list(each.values()) for each in inputs]), names, {})
+        if self._pending:
+            error = f"The call was started before {listing(sorted(self._pending))} changed."
+            outcome = replace(outcome, outputs={}, error=error, blame=Blame.WORKER)
         # It is written under its own parameters, and the next record under ours again.
         self._valued = {name: inputs[0].get(name, value) for name, value in own.items()}
         self._described &= not elsewhere.any()
@@ -310,7 +307,7 @@ class Store:
         numbered = enumerate(zip(x.tolist(), notes, strict=True), self._asks + 1)
         records = [{"type": "ask", "id": number, "x": point, "note": note} for number, (point, note) in numbered]
         self._write(records)
-        self._apply(records, self._names, self._valued)
+        self._apply(records, {"variables": self._names}, self._valued)
 
     def close(self) -> None:
         if self._journal is not None:

@@ -9,13 +9,58 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError
+from aklearn.base.text import canonical
+from aklearn.inputs.field import REMAINDERS
 from aklearn.models.model import Outcome
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage.store import Store
 
+_AS_PRINTED = 1e-4  # relative: a parameter's value in a table may be rounded
 
-def record_told(store: Store, limit: LimitState, x: Array, outputs: Mapping[str, Array], places: Sequence[str]) -> int:
-    """Record all the new rows or, if one is refused, none. Returns how many were new."""
+
+def record_told(
+    store: Store,
+    limit: LimitState,
+    x: Array,
+    outputs: Mapping[str, Array],
+    places: Sequence[str],
+    parameters: Mapping[str, Array],
+) -> int:
+    """Record all the new rows or, if one is refused, none. Returns how many were new.
+
+    ``parameters`` holds the columns that the table has for any.
+    """
+    differs = {
+        k: ~np.isclose(column, limit.parameters[k], rtol=_AS_PRINTED, atol=0) & ~np.isnan(column)
+        for k, column in parameters.items()
+    }
+    in_formula = (
+        set().union(*(each.names for each in limit.formulas.values()))
+        if not limit.direct and limit.told_g in outputs
+        else set()
+    )
+    for name in (name for name, rows in differs.items() if rows.any() and canonical(name) in in_formula):
+        raise InputError(
+            f"On {places[int(np.argmax(differs[name]))]}, g is for another value of {name} than "
+            f"{limit.parameters[name]}. Tell the outputs in its place, or remove such rows."
+        )
+    differs = {name: rows for name, rows in differs.items() if name in limit.valued}
+    elsewhere = np.any([np.zeros(len(x), bool), *differs.values()], axis=0)
+    here = np.flatnonzero(~elsewhere)
+    count = _record_here(
+        store, limit, x[here], {k: v[here] for k, v in outputs.items()}, [places[i] for i in here.tolist()]
+    )
+    known = {store.calls.x[row].tobytes() for row in store.calls.elsewhere}
+    for i in (i for i in np.flatnonzero(elsewhere) if x[i].tobytes() not in known):
+        inputs = (
+            limit.space.labelled(x[i]) | limit.valued | {k: float(parameters[k][i]) for k in differs if differs[k][i]}
+        )
+        store.add_found([inputs], Outcome({name: column[[i]] for name, column in outputs.items()}), [None])
+        count += 1
+    return count
+
+
+def _record_here(store: Store, limit: LimitState, x: Array, outputs: Mapping[str, Array], places: Sequence[str]) -> int:
     if not len(x):
         return 0
     space, x = limit.space, x.copy()
@@ -38,7 +83,10 @@ def record_told(store: Store, limit: LimitState, x: Array, outputs: Mapping[str,
     )
     here = np.setdiff1d(np.arange(len(store.calls)), np.fromiter(store.calls.elsewhere, int))
     known = {point.tobytes(): values for point, values in zip(store.calls.x[here] + 0.0, earlier[here], strict=True)}
-    possible = np.abs(space.normal_scores(x)) < 38
+    plain = x.copy()  # a call that tested what a field drops is as true as any
+    for j in (space.layout.columns(name)[-1] for name in space.fields):
+        plain[np.isin(x[:, j], range(REMAINDERS + 1)), j] = 0.0
+    possible = np.abs(space.normal_scores(plain)) < 38
     new, answers = [], []
     for i, place in enumerate(places):
         number = _matching_ask(x[i], asked, spread)
@@ -50,7 +98,7 @@ def record_told(store: Store, limit: LimitState, x: Array, outputs: Mapping[str,
                     "Check the units, or remove the row."
                 )
             x[i] = np.where(possible[i], x[i], asked[number])  # rounded onto a bound
-        if space.factor is not None and number < 0 and not np.isfinite(space.to_standard(x[[i]])).all():
+        if space.factor is not None and number < 0 and not np.isfinite(space.to_standard(plain[[i]])).all():
             raise InputError(f"On {place}, variables that are fully correlated disagree. Mend or remove the row.")
         old = known.get((x[i] + 0.0).tobytes())
         if old is not None and (np.isfinite(old).all() or not np.isfinite(results[i]).all()):

@@ -22,6 +22,7 @@ from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod, with_same_start
 from aklearn.methods.base import Method
 from aklearn.models.external.processes import serve
+from aklearn.models.identity.parts import file_digest
 from aklearn.problem.problem import Problem, limit_of
 from aklearn.storage.journal import Journal
 from aklearn.studies.outcome import Study
@@ -42,6 +43,23 @@ class _Job:
     version_1_method: Method  # whose start was spelt out even where no other method shared it
 
     @property
+    def contents(self) -> dict[str, str]:
+        """Digests of what the model and the limit states hold, and the key does not see."""
+        limit = limit_of(self.problem)
+        identities = [limit.model.identity(), *(getattr(each, "identity", None) for each in limit.formulas.values())]
+        return {f"{i} {k}": part.core for i, each in enumerate(identities) if each for k, part in each.finer.items()}
+
+    def without_stale(self, done: Mapping[str, Any]) -> _Job:
+        """Under another key, if the run that is stored under its own rests on contents or files that have changed."""
+        if (run := done.get(self.key)) is None:
+            return self
+        contents = self.contents if run.get("contents") else {}
+        is_stale = any(contents.get(name, was) != was for name, was in run.get("contents", {}).items())
+        if is_stale or any(file_digest(Path(name)) not in (was, None) for name, was in run.get("files", {}).items()):
+            return replace(self, model=f"{self.model} changed").without_stale(done)
+        return self
+
+    @property
     def key(self) -> str:
         return self.settings.fingerprint(limit_of(self.problem).digest(), self.model, self.labels["problem"])
 
@@ -55,13 +73,18 @@ class _Job:
         store = None if folder is None or limit_of(self.problem).model.vectorized else folder / "runs" / self.key
         if store is not None and (earlier := store.with_name(self.version_1_key)).is_dir():
             store = earlier
-        start = time.perf_counter()
+        before, start = self.contents if folder else {}, time.perf_counter()
         result = estimate(self.problem, **vars(self.settings), store=store)
         if result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         content = result.to_dict()
-        del content["setup"]
-        return {**content, "learner_calls": result.why.count("learn"), "seconds": time.perf_counter() - start}
+        content |= {"learner_calls": result.why.count("learn"), "seconds": time.perf_counter() - start}
+        # What the run itself has changed is a log or a count.
+        rests_on = {
+            "contents": dict(before.items() & self.contents.items()) if before else {},
+            "files": content.pop("setup").get("files"),
+        }
+        return content | {key: value for key, value in rests_on.items() if value}
 
 
 def study(
@@ -128,10 +151,12 @@ def study(
             ]
     if not jobs:
         raise InputError("A study needs at least one problem, one method and one seed.")
-    folder, keys = None if store is None else Path(store).absolute(), [job.key for job in jobs]
+    folder = None if store is None else Path(store).absolute()
     with ExitStack() as stack:
         journal = folder and stack.enter_context(closing(Journal(folder / "study.jsonl", "aklearn study", VERSION)))
         done = {record["key"]: record["run"] for record in journal.records} if journal else {}
+        jobs = [job.without_stale(done) for job in jobs] if done else jobs
+        keys = [job.key for job in jobs]
         for key, job in zip(keys, jobs, strict=True) if done else ():
             if key not in done and job.version_1_key in done:
                 done[key] = done[job.version_1_key]

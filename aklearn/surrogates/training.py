@@ -28,6 +28,7 @@ from aklearn.surrogates.multioutput.outputs import OutputLearner
 from aklearn.surrogates.options import Kriging, NoisyKriging
 from aklearn.surrogates.protocol import Fitter, Members, Surrogate
 from aklearn.surrogates.stochastic.emulator import EmulatorFitter
+from aklearn.surrogates.ties import clear_of_ties
 from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.updating import Given, Reading, sliced
 
@@ -74,7 +75,7 @@ class Trainer:
         if noise == "stochastic":  # the limit states scatter together, so their system is learned as one more
             self._fitters = [EmulatorFitter(surrogate, self._features) for _ in range(count + (count > 1))]
             self._recalibrate = False
-        own = partial(Trainer, space, system, Kriging(), False, wiring, columns, noise=noise)
+        own = partial(Trainer, space, system, Kriging(), False, wiring, columns, noise=noise, evidence=evidence)
         self._own = own() if is_users and recalibrate else None
         self.outdone = False  # whether our own Kriging last joined the user's surrogate
         self._learners: list[OutputLearner] = []
@@ -133,6 +134,8 @@ class Trainer:
         rough = self.coarse and self.coarse(effort)
         coarse = dict(enumerate(rough.leaders if rough else ()))
         components = [self._members(i, good, effort, coarse.get(i)) for i in range(len(self._fitters))]
+        if self.noise is None:
+            components = [clear_of_ties(members, good.values[:, i]) for i, members in enumerate(components)]
         self._scales = [
             error_scale(good, i) if self._recalibrate and not members[0][1].classifies else 1.0
             for i, members in enumerate(components)
@@ -179,7 +182,10 @@ class Trainer:
 
 def _given(evidence: Evidence, components: list[Members], system: System, learned: list[Members]) -> Given:
     """The limit states' own surrogates serve each survival. ``learned`` holds those of the other quantities."""
-    events = [([sliced(each, at, -1.0) for each in components], system.survival()) for at in evidence.survivals]
+    events = []
+    for at, of in evidence.survivals:
+        own_system, kept = (system, list(range(len(components)))) if of is None else system.of_some(of, evidence.named)
+        events.append(([sliced(components[c], at, -1.0) for c in kept], own_system.survival()))
     readings, fitted = [], iter(learned)
     for each in evidence.quantities:
         own: Members = next(fitted) if each.learned else [(1.0, Exact(partial(evidence.exactly, each)))]

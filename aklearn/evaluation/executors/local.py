@@ -46,6 +46,7 @@ class Runner:
     """
 
     width, isolated = 1, True
+    ends_calls_on_closing = False  # whether a call under way is then lost, though it might have ended a moment later
     fault: str | None = None  # why it can run nothing more
 
     def __init__(self, model: Model, folder: Path | None) -> None:
@@ -91,7 +92,7 @@ class ExecutorRunner(Runner):
         from loky import wrap_non_picklable_objects
 
         super().__init__(model, folder)
-        self.executor, self.width = executor, width
+        self.executor, self.width, self.ends_calls_on_closing = executor, width, not model.external
         # Lambdas and notebook functions cross to other processes by value.
         self.task = wrap_non_picklable_objects(model.timed, keep_wrapper=False)
 

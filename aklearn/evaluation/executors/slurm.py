@@ -191,7 +191,7 @@ class SlurmRunner(Runner):
             if state not in (*_BY_CLUSTER, _GONE):
                 needs = f"The nodes need this Python and '{self._root}'."
                 began = f"A job ended as {state} before its call began. {needs}{said}\n"
-                self.fault = log.rpartition("\n")[2] if "was edited" in log else began
+                self.fault = log.rpartition("\n")[2] if "one run is of one model" in log else began
             shutil.rmtree(folder, ignore_errors=True)
             return None
         if state == "TIMEOUT" or (state == _GONE and "DUE TO TIME LIMIT" in log):

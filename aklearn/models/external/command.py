@@ -24,7 +24,7 @@ from aklearn.models.external.quantities import Quantities
 from aklearn.models.external.template import Placeholder, Template
 from aklearn.models.identity.fingerprint import fingerprint
 from aklearn.models.identity.parts import Identity, Part, file_digest
-from aklearn.models.model import Blame, Model, Outcome, Workplace
+from aklearn.models.model import Blame, Model, Outcome, Workplace, was_edited
 
 _SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl")
 _LIKELY = 3.0  # σ; a field that cannot hold these values is refused before any call
@@ -65,7 +65,8 @@ class CommandModel(Model):
         if not self.columns:
             example = "{{" + space.names[0] + "}}"
             raise InputError(f"No variable reaches the solver. Put a placeholder such as {example} in a template.")
-        self.parameters, self.definitions = quantities.parameters, list(quantities.definitions.values())
+        self.parameters, self.definitions, self.timeout = quantities.parameters, quantities.definitions, rules.timeout
+        self.direct = {space.names.index(each.name) for each in self.placeholders if each.name in space.names}
         self.warnings = [*self.deck.warnings, *(doubt for template in templates for doubt in template.doubts)]
         self.warnings += rules.warnings
         self.warnings += [
@@ -133,8 +134,9 @@ class CommandModel(Model):
         installed = [name for name in dict.fromkeys(programs) if f"'{inside(name)}'" not in parts]
         return Identity(parts, [f"the installed {Path(name).name} and what it loads" for name in installed])
 
-    def edited(self) -> Path | None:
-        return next((path for path, was in self._scripts.items() if file_digest(path) not in (was, None)), None)
+    def edited(self) -> str | None:
+        changed = (path for path, was in self._scripts.items() if file_digest(path) not in (was, None))
+        return next(map(was_edited, changed), None)
 
     def version_1_fingerprint(self) -> str:
         used, readers = {placeholder.name for placeholder in self.placeholders}, self.rules.readers

@@ -21,7 +21,7 @@ from aklearn.models.model import Blame, Outcome
 # A solver does not send these to itself: they come from a shutdown, an operator, or a lack of memory.
 _SIGNALS = [getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT") if hasattr(signal, name)]
 # A shell reports its child's signal as 128 more, and a Python launcher that passes -9 on ends with 247.
-_FROM_OUTSIDE = {code for each in _SIGNALS for code in (-each, 128 + each, 256 - each)} - {254, 255}
+FROM_OUTSIDE = {code for each in _SIGNALS for code in (-each, 128 + each, 256 - each)} - {254, 255}
 
 
 def cannot_start(program: str, reason: str) -> str:
@@ -100,7 +100,7 @@ class OutcomeRules:
     def _unfinished(self, folder: Path, ending: Ending, who: str) -> Outcome | None:
         if ending.cause == TIMED_OUT:
             return Outcome(error=f"{who} timed out after {self.timeout or 0:g} s and was ended.")
-        if ending.cause == CUT_OFF or ending.code in _FROM_OUTSIDE.difference(self.exit_codes):
+        if ending.cause == CUT_OFF or ending.code in FROM_OUTSIDE.difference(self.exit_codes):
             return Outcome(error=f"{who} was killed.", blame=Blame.WORKER)
         if ending.code not in self.exit_codes:
             return Outcome(error=f"{who} ended with exit code {ending.code}.")

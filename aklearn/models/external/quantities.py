@@ -9,7 +9,7 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.base.text import canonical
-from aklearn.inputs.formula import CONSTANTS, Formula, as_constants
+from aklearn.inputs.formula import Formula, as_constants
 from aklearn.inputs.space import InputSpace
 
 
@@ -20,8 +20,7 @@ class Quantities:
         self._layout, self._columns, self.parameters = space.layout, space.names, dict(parameters)
         self._fields, self._counts = list(space.fields), space.counts
         self.ids = {f"{k}.id": each.ids for k, each in space.fields.items() if each.ids is not None}
-        given = set(map(canonical, (*space.slots, *parameters, *CONSTANTS)))
-        self.definitions = {name: formula for name, formula in definitions.items() if formula.names <= given}
+        self.definitions = dict(definitions)
         self.names = list(self.at(space.layout.centre))
 
     def keep(self, used: set[str]) -> list[int]:

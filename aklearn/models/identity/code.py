@@ -7,6 +7,7 @@ import dis
 import functools
 import itertools
 import linecache
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import CodeType
@@ -37,7 +38,8 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield step
 
 
-def read_code(code: CodeType, module: dict[str, Any]) -> Code:
+def read_code(code: CodeType, module: dict[str, Any], as_run: bool = False) -> Code:
+    """``as_run`` goes by the compiled code alone, which another process has even where it lacks the text."""
     steps = list(_instructions(code))
 
     def named(*operations: str) -> frozenset[str]:
@@ -48,8 +50,8 @@ def read_code(code: CodeType, module: dict[str, Any]) -> Code:
         for step, after in itertools.pairwise(steps)
         if after.opname in _ATTRIBUTES and after.argval in _GROWING and isinstance(step.argval, str)
     }
-    tokens, source = [token for step in steps for token in _tokens(step)], _source(code, module)
-    # The file may have been edited since it was imported, so the numbers and operators come from what really runs.
+    tokens, source = [token for step in steps for token in _tokens(step)], None if as_run else _source(code, module)
+    source = source if source is None or _is_compiled_from_its_file(code, module) else None
     text = tokens if source is None else (source, sorted({token for token in tokens if token[0] in "#+"}))
     written = (named(*_ASSIGNING) - set(code.co_cellvars)) | grown
     return Code(
@@ -81,6 +83,31 @@ def _functions(source: str) -> list[ast.FunctionDef | ast.Lambda]:
         return [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef | ast.Lambda)]
     except (SyntaxError, ValueError):
         return []
+
+
+@functools.lru_cache(maxsize=16)
+def _compiled(source: str) -> list[CodeType]:
+    """Every function's code."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = [compile(source, "", "exec", dont_inherit=True)]
+    except (SyntaxError, ValueError):
+        return []
+    for code in found:
+        found += [each for each in code.co_consts if isinstance(each, CodeType)]
+    return found
+
+
+def _is_compiled_from_its_file(code: CodeType, module: dict[str, Any]) -> bool:
+    """It is not if the file has been edited since it was imported."""
+
+    def words(each: CodeType) -> set[str]:
+        return {token for step in _instructions(each) for token in _tokens(step)}
+
+    known = _compiled("".join(linecache.getlines(code.co_filename, module)))
+    same_place = [each for each in known if (each.co_name, each.co_firstlineno) == (code.co_name, code.co_firstlineno)]
+    return not same_place or words(code) in map(words, same_place)
 
 
 def _source(code: CodeType, module: dict[str, Any]) -> Any:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 _HASHED = 2**28  # bytes; a larger file goes by its size and its first so many
+
+_GENERATED = ("__repr__", "__replace__", "__annotate_func__")  # by Python itself, and otherwise in each version
+OWN_SHARE_OF_FILE = "its file, the coarse model aside"
 
 
 def digest(content: Any) -> str:
@@ -51,15 +55,28 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Identity:
-    """``parts`` go by the name that a message calls them. ``unseen`` names what was met but cannot be judged."""
+    """``parts`` go by the name that a message calls them. ``unseen`` names what was met but cannot be judged.
+
+    ``finer`` holds the parts that earlier releases did not read. They are no part of the ``key``, which is stored.
+    ``opaque`` names those of the unseen that the outputs are likely to depend on.
+    """
 
     parts: dict[str, Part]
     unseen: list[str] = field(default_factory=list)
     imported_later: list[Path] = field(default_factory=list)
+    finer: dict[str, Part] = field(default_factory=dict)
+    opaque: list[str] = field(default_factory=list)
 
-    def changes(self, before: dict[str, Part]) -> tuple[list[str], list[str]]:
+    @property
+    def all_parts(self) -> dict[str, Part]:
+        return self.parts | self.finer
+
+    def changes(self, before: Mapping[str, Part]) -> tuple[list[str], list[str]]:
         """The parts whose change makes another model, and those whose change may."""
-        pairs = {name: (part, before[name]) for name, part in self.parts.items() if before.get(name, part) != part}
+        pairs = {name: (part, before[name]) for name, part in self.all_parts.items() if before.get(name, part) != part}
+        pairs = {name: pair for name, pair in pairs.items() if name not in _GENERATED}
+        if OWN_SHARE_OF_FILE in before and OWN_SHARE_OF_FILE in self.finer:
+            pairs.pop("its file", None)
         sure = [
             name
             for name, (new, old) in pairs.items()

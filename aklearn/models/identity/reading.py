@@ -22,19 +22,22 @@ import numpy as np
 
 from aklearn.models.identity.code import Code, read_code
 from aklearn.models.identity.parts import Identity, Part, digest, file_digest
+from aklearn.models.identity.values import has_no_effect, is_value, numbers_in
 
 _LIBRARIES = map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))
-_INSTALLED = tuple(map(os.path.normcase, (*_LIBRARIES, *site.getsitepackages(), site.getusersitepackages())))
+INSTALLED = tuple(map(os.path.normcase, (*_LIBRARIES, *site.getsitepackages(), site.getusersitepackages())))
+FILES = "files that it reads"
 _OUTSIDE = {
-    "files that it reads": {"open", "load", "loadtxt", "genfromtxt", "read_csv", "read_excel", "read_text", "loadmat"},
+    FILES: {"open", "load", "loadtxt", "genfromtxt", "read_csv", "read_excel", "read_text", "loadmat"},
     "programs that it starts": {"subprocess", "Popen", "system", "check_output", "check_call"},
     "environment variables": {"environ", "getenv"},
 }
 _MOST_THINGS, _DEEPEST = 200_000, 40
 
 
-def read_model(function: Any, parameters: Mapping[str, Any]) -> Identity:
-    reader = _Reader()
+def read_model(function: Any, parameters: Mapping[str, Any], as_run: bool = False) -> Identity:
+    """``as_run`` compares two processes. It goes by compiled code, and leaves out text, such as a folder's name."""
+    reader = _Reader(as_run)
     reader.note("its code", function, reader)
     for name, value in parameters.items():
         if isinstance(value, Real):  # each call records those
@@ -48,16 +51,22 @@ def is_own(module: str | None) -> bool:
     top = (module or "").partition(".")[0]
     if top in sys.stdlib_module_names or top == "aklearn":
         return False
-    return not os.path.normcase(getattr(sys.modules.get(module or ""), "__file__", None) or "").startswith(_INSTALLED)
+    if module == "__main__":  # in a worker that is another module, but the functions from it are still the user's
+        return True
+    return not os.path.normcase(getattr(sys.modules.get(module or ""), "__file__", None) or "").startswith(INSTALLED)
 
 
 @dataclasses.dataclass
 class _Description:
-    """Tokens in the order met. Within a container that can change, only code and fractions belong to the ``core``."""
+    """Tokens in the order met. Within a container that can change, only code and fractions belong to the ``core``.
+
+    ``finer`` holds the whole numbers in such a container, and the contents of a library's objects.
+    """
 
     shape: list[Any] = dataclasses.field(default_factory=list)
     core: list[Any] = dataclasses.field(default_factory=list)
     whole: list[Any] = dataclasses.field(default_factory=list)
+    finer: list[Any] = dataclasses.field(default_factory=list)
 
     def add(self, token: Any, core: bool = True) -> None:
         self.whole.append(token)
@@ -68,8 +77,11 @@ class _Description:
 class _Reader:
     """Each name that code reads, be it a global, a closure's variable or an attribute, becomes a part."""
 
-    def __init__(self) -> None:
+    def __init__(self, as_run: bool) -> None:
+        self._as_run = as_run
         self.parts: dict[str, Part] = {}
+        self._finer: dict[str, Part] = {}
+        self._opaque: dict[str, None] = {}
         self._named: dict[str, list[_Description]] = defaultdict(list)
         self._todo: deque[tuple[str, Any]] = deque()
         self._known: dict[tuple[str, int], Any] = {}
@@ -98,11 +110,15 @@ class _Reader:
             if name in self._written:
                 self._unseen[f"{name}, which the model itself changes"] = None
                 continue
-            shape, core, whole = ([token for each in found for token in getattr(each, key)] for key in vars(found[0]))
+            shape, core, whole, finer = (
+                [token for each in found for token in getattr(each, key)] for key in vars(found[0])
+            )
             self.parts[name] = (
                 Part(digest(shape), digest(core) * bool(core), digest(whole)) if shape else Part.firm(whole)
             )
-        return Identity(self.parts, list(self._unseen), self._imported_later)
+            if finer:
+                self._finer[f"what {name} holds"] = Part(digest(shape), digest(finer), "")
+        return Identity(self.parts, list(self._unseen), self._imported_later, self._finer, list(self._opaque))
 
     def described(self, thing: Any) -> _Description:
         made = _Description()
@@ -116,7 +132,10 @@ class _Reader:
         if isinstance(thing, float | complex):
             return to.add(f"{thing:.11g}")  # one computed on import differs in its last digits between processors
         if isinstance(thing, bool | int | str | bytes | range | slice | Enum | None):
+            if self._as_run and isinstance(thing, str | bytes):
+                return None
             self._file(thing)
+            to.finer += [thing] if mutable and isinstance(thing, int) else []
             return to.add(repr(thing), core=not mutable)
         if isinstance(thing, np.ndarray) and thing.dtype != object:
             to.shape.append("array")
@@ -171,7 +190,7 @@ class _Reader:
         if not is_own(function.__globals__.get("__name__")):  # but it may wrap one of the user's
             to.add(function.__name__)
             return [each for each in cells.values() if isinstance(each, FunctionType) and is_own(each.__module__)]
-        code = read_code(function.__code__, function.__globals__)
+        code = read_code(function.__code__, function.__globals__, self._as_run)
         to.add(digest(code.text))
         self._follow(code)
         for name, value in {**{k: function.__globals__.get(k) for k in sorted(code.globals)}, **cells}.items():
@@ -189,12 +208,13 @@ class _Reader:
         for what, names in _OUTSIDE.items():
             if names & (code.globals | code.attributes):
                 self._unseen[what] = None
+                self._opaque |= {} if what == FILES else {what: None}
         for name in sorted(code.imports):  # not run yet, perhaps, so its text must do
             try:
                 origin = getattr(importlib.util.find_spec(name), "origin", None) or ""
             except (ImportError, ValueError):
                 origin = ""
-            if not os.path.normcase(origin).startswith((*_INSTALLED, "built-in", "frozen")) and (
+            if not os.path.normcase(origin).startswith((*INSTALLED, "built-in", "frozen")) and (
                 found := file_digest(Path(origin))
             ):
                 self.parts[f"the module {name}"] = Part.firm(found)
@@ -237,9 +257,16 @@ class _Reader:
         to.add(getattr(thing, "__name__", kind.__name__), core=callable(thing))
         if inspect.isroutine(thing) or isinstance(thing, np.ufunc):
             return [], False
-        self._unseen[f"all of {self._name} (a {kind.__name__})"] = None
+        if is_value(thing):
+            to.finer += [self._number(each) for each in numbers_in(thing)]
+        else:
+            self._unseen[unseen := f"all of {self._name} (a {kind.__name__})"] = None
+            self._opaque |= {} if has_no_effect(thing) else {unseen: None}
         # Of a library's object, such as a table to interpolate in, the numbers that it shows are read.
         return [value for key, value in held.items() if _is_data(value) and not key.startswith("_")], True
+
+    def _number(self, number: Any) -> Any:
+        return number if isinstance(number, str) else self.described(number).whole
 
     def _file(self, name: Any) -> None:
         plausible = isinstance(name, PurePath) or (isinstance(name, str) and 2 < len(name) < 300 and "." in name)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from aklearn.base.arrays import Array
-from aklearn.base.errors import InputError, check_choice, within
+from aklearn.base.errors import InputError, check_choice, check_number, within
 from aklearn.base.text import canonical
 from aklearn.inputs.extended import REACH, Extended
 from aklearn.inputs.formula import Formula, as_constants
@@ -18,27 +18,49 @@ from aklearn.inputs.ranges import END, Pinned, Range
 from aklearn.inputs.space import InputSpace
 from aklearn.problem.evidence.given import Observation
 
+_LARGEST = 1e100  # whose square is still a number
+_FAR, _TRIALS = 6.0, 32  # σ and points, at which a value that depends on variables is tried
+
+
+def _formulas(at: Mapping[str, Any]) -> list[Formula]:
+    texts = (each for value in at.values() for each in np.ravel(np.array(value, object)))
+    return [Formula(text) for text in texts if isinstance(text, str)]
+
+
+def variables_in_at(given: Sequence[Observation], variables: Collection[str]) -> set[str]:
+    """Those from which an observation takes a value."""
+    read = set().union(*(formula.names for each in given for formula in _formulas(each.at)))
+    return {name for name in variables if canonical(name) in read}
+
 
 def _values(name: str, given: Any, parameters: Mapping[str, Any], n: int = 1) -> Array:
-    """``(n, k)``, from a number, a formula of the parameters, or a list of those."""
+    """``(n, k)``, from a number, a formula, or a list of those."""
     columns = []
     with within(f"at, for {name}"):
         for each in given if isinstance(given, list | tuple | np.ndarray) else [given]:
             if isinstance(each, bool) or not isinstance(each, str | Real):
-                raise InputError(f"{each!r} is no number, and no formula of the parameters.")
-            columns.append(Formula(each).entries(parameters, n) if isinstance(each, str) else np.full((n, 1), each))
-        if not columns or not np.isfinite(values := np.hstack(columns).astype(float)).all():
-            raise InputError("its value is missing, or not finite.")
+                raise InputError(f"{each!r} is no number, and no formula of the parameters and variables.")
+            if isinstance(each, str):
+                columns.append(Formula(each).entries(parameters, n))
+            else:
+                columns.append(np.full((n, 1), check_number("its value", each, -_LARGEST, _LARGEST)))
+        if not columns or not np.all(np.abs(values := np.hstack(columns).astype(float)) < _LARGEST):
+            raise InputError(f"its value is missing, or not a number within ±{_LARGEST:g}.")
     return values
 
 
 def _extremes(
-    given: Sequence[Observation], parameters: Mapping[str, Any], ranges: Mapping[str, Range]
+    given: Sequence[Observation], parameters: Mapping[str, Any], ranges: Mapping[str, Range], space: InputSpace | None
 ) -> dict[str, list[Array]]:
-    """The values ``(m, k)`` that ``at`` gives each name, over the corners of the ranges."""
+    """The values ``(m, k)`` that ``at`` gives each name, at the ranges' corners and in the variables' tails."""
     ends = [(law.low, law.high) for law in ranges.values()]
     corners = np.reshape(list(itertools.product(*ends)), (2 ** len(ends), len(ends)))
-    scope = as_constants(parameters) | dict(zip(ranges, corners.T, strict=True))
+    scope = as_constants(parameters)
+    if space is not None and (names := variables_in_at(given, list(space.slots)[space.ranged :])):
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_TRIALS, space.size))
+        x = np.tile(space.marginal_values(space.within_ranges(_FAR * signs)), (len(corners), 1))
+        scope, corners = scope | space.layout.by_name(x, names), corners.repeat(_TRIALS, axis=0)
+    scope |= dict(zip(ranges, corners.T, strict=True))
     found: dict[str, list[Array]] = {}
     for name, value in (pair for each in given for pair in each.at.items()):
         found.setdefault(name, []).append(_values(name, value, scope, len(corners)))
@@ -46,15 +68,15 @@ def _extremes(
 
 
 def pinned_for(
-    given: Sequence[Observation], parameters: Mapping[str, Any], ranges: Mapping[str, Range]
+    given: Sequence[Observation], parameters: Mapping[str, Any], ranges: Mapping[str, Range], space: InputSpace | None
 ) -> dict[str, Range]:
-    """A column for each parameter that an observation sets, and that has none yet."""
+    """A column for each parameter that ``at`` sets and that has none yet. ``space`` has the variables in ``at``."""
     found: dict[str, Range] = {}
-    for name, values in _extremes(given, parameters, ranges).items():
+    for name, values in _extremes(given, parameters, ranges, space).items():
         if name in parameters and name not in ranges:
             if not isinstance(parameters[name], Real) or any(each.shape[1] > 1 for each in values):
                 raise InputError(f"at can set the parameter {name} only if it is one number.")
-            low, high = float(np.min(values)), float(np.max(values))
+            low, high = min(float(each.min()) for each in values), max(float(each.max()) for each in values)
             if not low == high == parameters[name]:
                 found[name] = Pinned(low, high, parameters[name])
                 found[name].counts &= all(np.all(each % 1 == 0) for each in values)
@@ -71,7 +93,7 @@ def reaching(space: InputSpace, given: Sequence[Observation], parameters: Mappin
     """With tails that reach each value in ``at``. A proof load may well lie beyond all that service brings."""
     ranges: Any = dict(zip(space.names[: space.ranged], space.marginals, strict=False))
     laws = list(space.marginals)
-    for name, values in _extremes(given, parameters, ranges).items():
+    for name, values in _extremes(given, parameters, ranges, space).items():
         if name in parameters:
             continue
         check_choice("variable or parameter in at", name, dict.fromkeys([*space.slots, *parameters, *space.names]))
@@ -99,11 +121,8 @@ class Conditions:
         self._at = {name: value for name, value in at.items() if name in {*space.slots, *space.names}}
         self.is_complete = len(self._at) == len(at)  # or else a parameter has no column here
         self.columns = sorted(j for name in self._at for j in _columns(space, name))
-        texts = [each for value in at.values() for each in np.ravel(np.array(value, object)) if isinstance(each, str)]
-        self.reads = set(map(canonical, at)).union(*(Formula(text).names for text in texts))
-        self._is_fixed = not any(
-            set(map(canonical, space.names[: space.ranged])) & Formula(text).names for text in texts
-        )
+        read = set().union(*(formula.names for formula in _formulas(at)))
+        self.reads, self._sources = set(map(canonical, at)) | read, space.layout.named(read)
         self._known: dict[int, Array] | None = None
         trial = space.within_ranges(np.outer([0, END, -END], np.ones(space.dimension)) / space.dimension**0.5)
         if not np.isfinite(self(trial)).all():
@@ -112,17 +131,30 @@ class Conditions:
                 "variables that move as one, or a discrete one off its values: make that a parameter."
             )
 
+    def undefined(self) -> list[str]:
+        """The variables that it does not set, and that have no distribution under these conditions."""
+        space, found = self._space, []
+        x = space.to_physical(self(np.zeros((1, space.dimension))))
+        for j in (j for j in space.conditional if j not in self.columns):
+            try:
+                space.layout.law_at(space.marginals[j], x, strict=True)
+            except InputError:
+                found.append(space.names[j])
+        return found
+
     def _targets(self, z: Array) -> dict[int, Array]:
         if self._known is not None:
             return self._known
-        space, n = self._space, 1 if self._is_fixed else len(z)
-        ranged = {space.names[j]: space.marginals[j].from_normal(z[:n, j]) for j in range(space.ranged)}
+        space, n, scope = self._space, len(z) if self._sources else 1, self._constants
+        if self._sources:
+            x = space.marginal_values(z, space.ancestors(space.layout.behind(self._sources)))
+            scope = scope | space.layout.by_name(x, self._sources)
         found: dict[int, Array] = {}
         for name, given in self._at.items():
             columns = _columns(space, name)
-            values = np.broadcast_to(_values(name, given, self._constants | ranged, n), (n, len(columns)))
+            values = np.broadcast_to(_values(name, given, scope, n), (n, len(columns)))
             found |= dict(zip(columns, values.T, strict=True))
-        self._known = found if self._is_fixed else None
+        self._known = None if self._sources else found
         return found
 
     def __call__(self, u: Array) -> Array:

@@ -8,14 +8,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from aklearn.base.errors import InputError
+from aklearn.base.errors import InputError, check_size
+
+MOST_READINGS = 1000  # each is a surrogate to evaluate at every sample
 
 
 @dataclass(frozen=True)
 class Survived:
     """The structure did not fail while the variables or parameters in ``at`` had these values, as in a proof load.
 
-    A value is a number, a list for a vector, or a formula of the parameters.
+    A value is a number, a list for a vector, or a formula of the parameters and the variables. ``of`` names the limit
+    states that are known to have held, such as ``"uls"``. Without it the whole system did, so in series every one.
 
     >>> import aklearn as ak
     >>> variables = {"R": ak.Lognormal(100, 20), "S": ak.Gumbel(50, 10)}
@@ -25,13 +28,20 @@ class Survived:
     """
 
     at: Mapping[str, Any]
+    of: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
+        if self.of is not None and not (isinstance(self.of, str | list | tuple) and self.of):
+            raise InputError(f"of is the name of a limit state, or a list of such, not {self.of!r}.")
         if not _checked_at(self.at):
             raise InputError("Survived needs at, the loads that were survived, such as at={'P': 145}.")
 
+    @property
+    def _held(self) -> list[str]:
+        return [self.of] if isinstance(self.of, str) else list(self.of or ())
+
     def __str__(self) -> str:
-        return f"survived{_where(self.at)}"
+        return f"{' and '.join(map(str, self._held))} survived{_where(self.at)}".lstrip()
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,8 @@ class Measured:
 
     def __post_init__(self) -> None:
         _checked_at(self.at)
+        check_size(f"The reading of {self.formula}", self.value, MOST_READINGS)
+        check_size(f"The std of the reading of {self.formula}", self.std, MOST_READINGS)
         try:
             values, stds = (np.array(each, dtype=float, ndmin=1) for each in (self.value, self.std))
         except (TypeError, ValueError):
@@ -88,6 +100,8 @@ Observation: TypeAlias = Survived | Observed | Measured
 
 def as_observations(given: Any) -> tuple[Observation, ...]:
     listed = () if given is None else given if isinstance(given, list | tuple) else [given]
+    if len(listed) > MOST_READINGS or sum(np.size(getattr(each, "value", 1)) for each in listed) > MOST_READINGS:
+        raise InputError(f"given holds more than {MOST_READINGS:,} observations, which is the limit. Give their means.")
     for each in (each for each in listed if not isinstance(each, str | Observation)):
         raise InputError(f"given holds ak.Survived, ak.Measured, ak.Observed or an inequality as text, not {each!r}.")
     return tuple(Observed(each) if isinstance(each, str) else each for each in listed)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from aklearn.base.arrays import Array
-from aklearn.base.errors import InputError, within
+from aklearn.base.errors import InputError, check_choice, listing, within
 from aklearn.base.text import canonical
 from aklearn.inputs.formula import CONSTANTS, Formula, as_constants
 from aklearn.inputs.inequality import margin_of
@@ -21,6 +23,8 @@ from aklearn.problem.evidence.conditions import Conditions
 from aklearn.problem.evidence.given import Measured, Observation, Observed, Survived
 
 _APART = 6.0  # standard deviations, at which two readings of one thing contradict each other
+_DRAWS = 500  # of what a field drops, which give its σ to 3 %
+_COMPARED = 100  # observations under the same conditions, which are checked against each other
 _TRIALS = 8  # points, at which two inequalities are compared
 
 
@@ -49,7 +53,9 @@ class Quantity:
 
 
 class Evidence:
-    """``survivals`` holds the conditions under which the system did not fail. Without any evidence it is false."""
+    """``survivals`` holds the conditions under which the system did not fail, each with the numbers of the limit states
+    that held if it was only those. There are so many ``named`` ones. Without any evidence it is false.
+    """
 
     def __init__(
         self,
@@ -57,41 +63,89 @@ class Evidence:
         space: InputSpace,
         parameters: Mapping[str, Any],
         definitions: Mapping[str, Formula] | None = None,
+        limit_states: Sequence[str] = (),
+        outputs: Collection[str] | None = (),
     ) -> None:
+        """``outputs`` are the model's, or ``None`` if only a call can tell."""
+        self._limit_states, self.named, self._outputs = list(limit_states), len(limit_states), outputs
+        self.warnings: list[str] = []
         self.given, self._space, self._parameters = tuple(given), space, dict(parameters)
-        self._inputs = set(map(canonical, (*space.slots, *parameters, *CONSTANTS)))
-        self.survivals: list[Conditions] = []
+        self._inputs = set(map(canonical, (*space.slots, *parameters)))
+        self.survivals: list[tuple[Conditions, list[int] | None]] = []
         self.quantities: list[Quantity] = []
         for each in given:
             with within(f"The evidence that {each}" if not isinstance(each, Survived) else "Survived"):
                 self._add(each, Conditions(space, each.at, parameters), definitions)
         self.learned = [each for each in self.quantities if each.learned]
         self.learned_names: set[str] = set().union(*(each.formula.names for each in self.learned))
-        conditions = [*self.survivals, *(each.conditions for each in self.quantities)]
+        conditions = [*(at for at, _ in self.survivals), *(each.conditions for each in self.quantities)]
         self.names = set().union(*(each.formula.names for each in self.quantities), *(c.reads for c in conditions))
+        exact = set().union(*(each.formula.names for each in self.quantities if not each.learned))
+        self.constants = exact - self._inputs  # ours, which it has taken as such before any call
         self._last: tuple[Formula | None, Array, Array] = None, np.empty(0), np.empty(0)
         for quantity in (each for each in self.quantities if not each.learned):
             self.exactly(quantity, np.zeros((1, space.dimension)))
         self._refuse_contradictions()
+        self._scatter = self._dropped_scatter()
+        self.quantities = [
+            replace(each, std=math.hypot(each.std, more))
+            for each, more in zip(self.quantities, self._scatter, strict=True)
+        ]
 
     def __bool__(self) -> bool:
         return bool(self.given)
 
     def _add(self, each: Observation, conditions: Conditions, definitions: Mapping[str, Formula] | None) -> None:
+        if undefined := conditions.undefined():
+            self.warnings.append(
+                f"Where {each}, {listing(undefined)} has no distribution, so that in service stands in. "
+                "If it acted then, give its value in at."
+            )
         if isinstance(each, Survived):
-            return self.survivals.append(conditions)
+            for name in each._held:
+                check_choice("limit state in of", name, self._limit_states)
+            return self.survivals.append((conditions, sorted(set(map(self._limit_states.index, each._held))) or None))
         if isinstance(each, Observed):
             formula = margin_of(Formula(each.inequality, definitions, condition=True))
-            return self.quantities.append(Quantity(each, formula, conditions, not formula.names <= self._inputs))
+            return self.quantities.append(Quantity(each, formula, conditions, self._reads_outputs(formula)))
         formula, values = Formula(each.formula, definitions), np.ravel(each.value).astype(float)
-        known = each, formula, conditions, not formula.names <= self._inputs
+        known = each, formula, conditions, self._reads_outputs(formula)
         readings = enumerate(zip(values.tolist(), (np.ravel(each.std) + 0 * values).tolist(), strict=True))
         return self.quantities.extend(Quantity(*known, i, len(values), value, std) for i, (value, std) in readings)
+
+    def _reads_outputs(self, formula: Formula) -> bool:
+        """An output wins over a constant of its name. If only a call can tell, pi beside an input is the constant."""
+        others = formula.names - self._inputs
+        if self._outputs is not None:
+            return bool(others - (CONSTANTS.keys() - set(self._outputs)))
+        return bool(others) and not (others == {"pi"} and formula.names != others)
+
+    def _dropped_scatter(self) -> list[float]:
+        """For each quantity that is a reading of a field, the σ that the expansion's dropped part would add to it."""
+        space, rng, found = self._space, np.random.default_rng(0), []
+        for _, group in itertools.groupby(self.quantities, lambda each: id(each.formula)):
+            first, *_ = entries = list(group)
+            fields = [name for name in space.layout.named(first.formula.names) if name in space.fields]
+            if first.learned or not first.std or not any(space.fields[name].share < 1 for name in fields):
+                found += [0.0] * len(entries)
+                continue
+            x = space.to_physical(first.conditions(np.zeros((_DRAWS, space.dimension))))
+            scope = as_constants(self._parameters) | space.layout.by_name(x, first.formula.names)
+            for name, field in ((name, space.fields[name]) for name in fields):
+                law = space.layout.law_at(field.marginal, x)
+                scope[name] = field.values(x[:, space.slots[name]], law, field.dropped(_DRAWS, rng))
+            found += np.nan_to_num(np.std(first.of(scope, _DRAWS), axis=0)).tolist()
+        return found
 
     @cached_property
     def digest(self) -> str:
         read = {k: np.asarray(v).tolist() for k, v in self._parameters.items() if canonical(k) in self.names}
-        return fingerprint(list(map(str, self.given)), [repr(each.formula) for each in self.quantities], read)
+        return fingerprint(
+            list(map(str, self.given)),
+            [repr(each.formula) for each in self.quantities],
+            read,
+            *["with the scatter that fields drop"] * any(self._scatter),
+        )
 
     @property
     def has_inequalities(self) -> bool:
@@ -105,13 +159,16 @@ class Evidence:
         return np.nan_to_num(self._last[2][:, quantity.entry], nan=1e100)  # what is undefined was not seen
 
     def _refuse_contradictions(self) -> None:
-        for a, b in itertools.combinations(self.quantities, 2):
-            if a.source is b.source or str(dict(a.source.at)) != str(dict(b.source.at)):
+        alike = defaultdict(list)
+        for each in self.quantities:
+            alike[str(dict(each.source.at)), (repr(each.formula), each.entry) if each.std else None].append(each)
+        for a, b in (pair for group in alike.values() for pair in itertools.combinations(group[:_COMPARED], 2)):
+            if a.source is b.source:
                 continue
-            if a.std and b.std and (repr(a.formula), a.entry) == (repr(b.formula), b.entry):
+            if a.std:
                 contradict = abs(a.value - b.value) > _APART * np.hypot(a.std, b.std)
             else:
-                contradict = not (a.std or b.std) and self._exclude_each_other(a.formula, b.formula)
+                contradict = self._exclude_each_other(a.formula, b.formula)
             if contradict:
                 raise InputError(f"The evidence contradicts itself: {a.source}, but {b.source}. Mend or drop one.")
 

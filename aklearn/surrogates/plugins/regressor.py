@@ -50,7 +50,7 @@ class RegressorFitter:
             return key in arguments
         try:  # a pipeline passes it on, and its last step may refuse it
             return isinstance(fitted.predict(x, **{key: True}), tuple)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, AttributeError, RuntimeError):  # or a wrapper may trip over the pair
             return False
 
     def copy_fitted(self, x: Array, g: Array) -> Any:

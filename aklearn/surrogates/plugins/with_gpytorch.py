@@ -13,6 +13,7 @@ import torch
 from aklearn.base.arrays import Array
 from aklearn.surrogates.gp.kernel import central_length
 
+_INSIDE = 1e-6  # of the way from the end of a range to its middle, so that rounding stays within
 _ASYMMETRY = 0.1  # of raw parameters that all start at zero: equal components of a mixture would stay equal
 
 
@@ -22,13 +23,44 @@ class Adapter:
         self._learned = [each for each in module.parameters() if each.requires_grad]
         self._loaded: Array | None = None
         own = self._vector()
+        self.bounds = self._bounds(own)
         for part in module.modules():
             if getattr(part, "has_lengthscale", False) and part.raw_lengthscale.requires_grad:
                 with contextlib.suppress(RuntimeError, ValueError):  # outside the user's constraint or prior
                     part.lengthscale = central_length(d)
         jitter = _ASYMMETRY * np.random.default_rng(0).standard_normal(len(own)) * (own == 0)
-        self.starts = [own + jitter, *[self._vector() + jitter] * (not np.array_equal(own, self._vector()))]
-        self.bounds = np.full(len(own), -np.inf), np.full(len(own), np.inf)
+        starts = [own] if np.array_equal(own, self._vector()) else [own, self._vector()]
+        self.starts = [(each + jitter).clip(*self.bounds) for each in starts]
+
+    def _bounds(self, own: Array) -> tuple[Array, Array]:
+        """Of the raw parameters: those of a constraint that has no transform, and the ends of a prior's support."""
+        low, high, start = np.full(len(own), -np.inf), np.full(len(own), np.inf), 0
+        for raw, limits in ((r, c) for _, r, c in self._module.named_parameters_and_constraints() if r.requires_grad):
+            place, start = slice(start, start + raw.numel()), start + raw.numel()
+            if limits is not None and not limits.enforced:
+                low[place], high[place] = (
+                    end.expand_as(raw).numpy().ravel() for end in (limits.lower_bound, limits.upper_bound)
+                )
+        for _, part, prior, value_of, setter in self._module.named_priors():
+            for key, ends, tighter in (("lower_bound", low, np.maximum), ("upper_bound", high, np.minimum)):
+                if setter is not None and hasattr(prior.support, "upper_bound") and hasattr(prior.support, key):
+                    raw = self._raw_at(part, setter, self._inside(prior.support, key).expand_as(value_of(part)), own)
+                    ends[raw != own] = tighter(ends, raw)[raw != own]
+        return low + _INSIDE * (low == 0), np.maximum(high, low)
+
+    @staticmethod
+    def _inside(support: Any, key: str) -> Any:
+        end, middle = torch.as_tensor(getattr(support, key)), (support.lower_bound + support.upper_bound) / 2
+        return (end + _INSIDE * (middle - end)).double()
+
+    def _raw_at(self, part: Any, setter: Any, value: Any, own: Array) -> Array:
+        """The vector with one parameter at this value. It is ``own`` if a constraint does not let it go so far."""
+        with contextlib.suppress(RuntimeError, ValueError):
+            setter(part, value)
+        found = self._vector()
+        if self._learned:
+            torch.nn.utils.vector_to_parameters(torch.tensor(own), self._learned)
+        return np.where(np.isfinite(found), found, own)
 
     def _vector(self) -> Array:
         return np.concatenate([np.empty(0), *(each.detach().numpy().ravel() for each in self._learned)])

@@ -14,11 +14,16 @@ from aklearn.surrogates.gp.kernel import central_length
 
 class Adapter:
     def __init__(self, kernel: Any, d: int) -> None:
+        # A parameter of zero has no logarithm to be fitted by, and is meant to stay.
+        zeros = [each.name for each in kernel.hyperparameters if not np.all(kernel.get_params()[each.name])]
+        kernel.set_params(**{f"{name}_bounds": "fixed" for name in zeros})
         self._kernel, own = kernel, np.array(kernel.theta, dtype=float)
         self._loaded: Array | None = None
         free = [each for each in kernel.hyperparameters if not each.fixed]
         is_length = [each.name.endswith("length_scale") for each in free for _ in range(each.n_elements)]
-        low, high = np.reshape(kernel.bounds, (-1, 2)).T
+        with np.errstate(divide="ignore"):
+            low, high = np.reshape(kernel.bounds, (-1, 2)).T
+        own = own.clip(low, high)
         self.bounds = low, high
         self.starts = [own, *[np.where(is_length, math.log(central_length(d)), own).clip(low, high)] * any(is_length)]
 

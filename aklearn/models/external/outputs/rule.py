@@ -28,8 +28,6 @@ from aklearn.models.external.outputs.lines import (
     split,
     wording,
 )
-from aklearn.models.external.outputs.matrices import FACTOR, written_out
-from aklearn.models.external.outputs.tokens import complex_around, is_clipped
 from aklearn.models.external.outputs.listing import (
     Labels,
     Piece,
@@ -40,6 +38,8 @@ from aklearn.models.external.outputs.listing import (
     pieces_of,
     tables_of,
 )
+from aklearn.models.external.outputs.matrices import FACTOR, written_out
+from aklearn.models.external.outputs.tokens import complex_around, is_clipped
 from aklearn.models.external.supervisor import STDOUT
 
 REDUCTIONS: dict[str, Callable[[Any], Any]] = {

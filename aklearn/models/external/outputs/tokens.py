@@ -12,7 +12,8 @@ _BEFORE = re.compile(r"(?:\d|(?<![\w-])[-\u2212]|(?<![\w.])\.|\d\.|\d[eEdD][-+]?
 _AFTER = re.compile(r"\d|\.\d|[eEdD][-+]?\d|[-+]\d{3}(?![\d.])")
 # What changes a number's worth from outside its digits: a power of ten, a fraction, grouped digits, or a prefix.
 _SCALED = re.compile(
-    r" ?[*x×·] ?10 ?(?:\^|\*\*)| ?[*x×] ?1\.?0*[eE]| [eE][-+]\d|[/:^'’_]\d|,\d{3}\b(?![,.]\d+[,.])|,\d+(?:[eE][-+]?\d+)?(?!\S)"
+    r" ?[*x×·] ?10 ?(?:\^|\*\*)| ?[*x×] ?1\.?0*[eE]| [eE][-+]\d"
+    r"|[/:^'’_]\d|,\d{3}\b(?![,.]\d+[,.])|,\d+(?:[eE][-+]?\d+)?(?!\S)"
     r"|%|(?:[fpnuµμkKMGT]|[mM]eg)\b"
 )
 
