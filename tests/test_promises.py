@@ -10,14 +10,14 @@ import pytest
 from scipy import stats
 
 import aklearn as ak
-from tests.support import NORMAL, ROOT, cli, holds, lines, said, write
+from tests.support import NORMAL, ROOT, cli, holds, lines, quick, said, write
 from tests.surface import surface
 
 sf = stats.norm.sf
 
 
 def test_the_released_surface_is_all_there():
-    """The list is that of commits c94c6bb and 640278b. A release only adds to it."""
+    """The list is that of commits c94c6bb, 640278b and 16c5cd9. A release only adds to it."""
     released = lines(ROOT / "tests" / "data" / "released-surface.txt")
     assert len(released) > 500 and sorted(set(released) - set(surface())) == []
 
@@ -158,3 +158,27 @@ def test_a_version_2_folder_says_where_a_corrected_distribution_changes_its_mean
     before, result = points(f"{name}.run"), ak.estimate(ak.load(f"{name}.toml"), store=f"{name}.run")
     assert "share one" in said(result) and points(f"{name}.run")[: len(before)] == before
     assert holds(result, stats.t.cdf((28 - 31.42) / 2.28123 / math.sqrt(1 / 10 + share), 9))
+
+
+@pytest.fixture
+def extended(here):
+    shutil.copytree(ROOT / "tests" / "data" / "version-2-extended", here, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("name", ["defined", "coarse", "given", "field"])
+def test_a_finished_answer_with_the_added_keys_opens_whole_and_costs_no_call(extended, name):
+    content, before = json.loads(Path(f"{name}.run/result.json").read_text())["result"], points(f"{name}.run")
+    assert ak.load_result(f"{name}.run").to_dict() == content
+    again = ak.estimate(ak.load(f"{name}.toml"), store=f"{name}.run")
+    assert (again.pf, again.warnings, points(f"{name}.run")) == (content["pf"], (), before)
+
+
+def test_its_stochastic_sampling_goes_on_with_the_seeds_that_it_had(extended):
+    before, result = points("seeded.run"), ak.estimate(ak.load("seeded.toml"), "mc", budget=30, store="seeded.run")
+    assert points("seeded.run")[:20] == before and result.details["samples"] == len(points("seeded.run")) == 30
+
+
+def test_its_answer_is_not_recalled_for_another_definition(extended):
+    write("defined.toml", Path("defined.toml").read_text().replace("1.0*S", "1.2*S"))
+    result = ak.estimate(ak.load("defined.toml"), quick("auto"), store="defined.run", accept_changed_model=True)
+    assert holds(result, 2.047e-2) and "load has changed" in said(result)
