@@ -10,6 +10,7 @@ from aklearn.active.initial_design import own_design, usual_start
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.base.arrays import Array, farthest, normal_pdf, resample
 from aklearn.base.errors import ModelError
+from aklearn.base.streams import Purpose, stream
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.problem.coarse import CoarseLimit
 from aklearn.surrogates.coarse import CoarseSurrogates
@@ -26,14 +27,15 @@ class CoarseLearning:
     fine: Evaluator
     coarse: Evaluator
     surrogates: CoarseSurrogates
-    rng: np.random.Generator
+    seed: int
 
-    def start(self, seed: int) -> None:
+    def start(self) -> None:
         trainer = self.surrogates.trainer
         size = min(_START * usual_start(trainer.size), int(_START_SHARE * self.fine.budget / self.coarse.price))
         if size > usual_start(trainer.size) and self.coarse.n_calls < size:
             self._call(
-                own_design("wide", size, trainer.axes, self.coarse.space, np.random.default_rng([seed, 6])), "start"
+                own_design("wide", size, trainer.axes, self.coarse.space, stream(self.seed, Purpose.COARSE_START)),
+                "start",
             )
 
     def accompany(self, posterior: PfPosterior | None) -> None:
@@ -64,7 +66,7 @@ class CoarseLearning:
         if made >= _MOST or of_coarse.sum() ** 2 * self.fine.n_calls <= of_fine.sum() ** 2 * made * price:
             return False
         count = max(min(made // _GROWTH, int(_BATCH_COST / price)), 1)
-        drawn = posterior.u[np.unique(resample(of_coarse, _CHOICE * count, self.rng))]
+        drawn = posterior.u[np.unique(resample(of_coarse, _CHOICE * count, stream(self.seed, Purpose.COARSE, made)))]
         return self._call(farthest(drawn, self.coarse.taken, count), "learn")
 
     def _call(self, points: Array, why: str) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.base.arrays import Array, effective_size, resample
+from aklearn.base.streams import Purpose
 from aklearn.base.threads import single_threaded
 from aklearn.estimators.estimate import Estimate, lognormal_interval
 from aklearn.estimators.mixture import Mixture
@@ -70,14 +71,12 @@ class Counting:
     """Draws the calls at random. Over a range of parameters, ``among`` gives the posteriors that share a batch."""
 
     evaluator: Evaluator
-    seed: int
     among: Callable[[PfPosterior], Sequence[PfPosterior]] | None = None
 
     def batch(self, latest: PfPosterior, width: int) -> tuple[Array, list[Note]]:
         """Points in random order, so that any first few are a fair draw too, with what ``counted`` needs of each."""
         size = width * max(self.evaluator.n_calls // (_GROWTH * width), 1)
-        # A resumed run has the same surrogate, and must not draw the same points again.
-        rng = np.random.default_rng([self.seed, 5, self.evaluator.n_calls + len(self.evaluator.asked)])
+        rng = self.evaluator.stream(Purpose.COUNTING)
         posteriors = self.among(latest) if self.among else [latest]
         counts = np.bincount(resample(np.ones(len(posteriors)), size, rng))
         drawn = [each for pair in zip(posteriors, counts, strict=False) if pair[1] for each in self._drawn(*pair, rng)]

@@ -12,6 +12,7 @@ from scipy.stats import qmc
 
 from aklearn.base.arrays import Array, farthest, resample, unit_vectors
 from aklearn.base.errors import InputError, blamed_on, check_choice
+from aklearn.base.streams import Purpose, stream
 from aklearn.estimators.sampling import normal_stream
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.inputs.ranges import END
@@ -78,12 +79,11 @@ def starting_batches(
     size: int,
     width: Callable[[], int],
     seed: int,
-    rng: np.random.Generator,
 ) -> Iterator[Array]:
     """What is missing of the initial design, and then ever wider points until there is something to fit."""
     axes, space, taken = trainer.axes, evaluator.space, evaluator.taken
     if len(taken) < size:
-        count, own = _in_whole_batches(size, width(), evaluator), np.random.default_rng([seed, 1])
+        count, own = _in_whole_batches(size, width(), evaluator), stream(seed, Purpose.START)
         if isinstance(design, str):
             points = own_design(design, count, axes, space, own)
         else:
@@ -97,7 +97,7 @@ def starting_batches(
             if np.ptp(data.values[data.ok], axis=0).any():  # through the formula alone
                 return
             raise Featureless
-        taken = evaluator.taken @ axes.T
+        taken, rng = evaluator.taken @ axes.T, evaluator.stream(Purpose.WIDENING)
         radii = min(_RADIUS + _WIDENING * len(taken), _WIDEST) * np.sqrt(rng.random((_CANDIDATES * width(), 1)))
         yield farthest(radii * unit_vectors(rng.standard_normal((len(radii), len(axes)))), taken, width()) @ axes
 

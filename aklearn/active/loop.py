@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Stage:
     exploration: Exploration | None = None
     training: Callable[[Data], Data] = lambda data: data
     counting: Counting | None = None
+    doubt: Callable[[], float | None] = lambda: None
 
 
 @dataclass
@@ -56,25 +57,24 @@ class Loop:
     learner: Learner
     width: Callable[[], int]
     seed: int
-    rng: np.random.Generator
     coarse: CoarseLearning | None = None
     ensemble: Ensemble = field(init=False)
     posterior: PfPosterior = field(init=False)
     history: list[Step] = field(default_factory=list)
 
     def start(self, design: Design, size: int) -> None:
-        for points in starting_batches(self.evaluator, self.trainer, design, size, self.width, self.seed, self.rng):
+        for points in starting_batches(self.evaluator, self.trainer, design, size, self.width, self.seed):
             self._evaluate(self.evaluator.space.within_ranges(points), [{"why": "start"}] * len(points))
         if self.coarse:
-            self.coarse.start(self.seed)
+            self.coarse.start()
 
-    def learn(self, stage: Stage) -> Iterator[Step]:
+    def learn(self, stage: Stage, goes_on: bool = False) -> Iterator[Step]:
         """Add calls until the stop rule holds, exploration has nothing to ask, and no call is under way.
 
         Once the rule has held, the learner waits for all calls under way. The interval scatters from step to step, and
         each step that fell just short would set every worker going again.
         """
-        self.history, waits = recalled(self.evaluator.data(), stage.name), False
+        self.history, waits = self.history if goes_on else recalled(self.evaluator.data(), stage.name), False
         while True:
             ranking = self._update(stage)
             yield self.history[-1]
@@ -87,7 +87,7 @@ class Loop:
 
     def improve(self, stage: Stage, posterior: PfPosterior) -> None:
         """One more batch, chosen on a posterior of the caller's."""
-        self._call(stage, Ranking(posterior, self.learner, self.rng, self.evaluator))
+        self._call(stage, Ranking(posterior, self.learner, self.evaluator))
 
     def _update(self, stage: Stage) -> Ranking:
         """Fit and integrate: roughly while exploring calls are owed, and thoroughly once more before stopping."""
@@ -107,19 +107,21 @@ class Loop:
         if refit:
             self.ensemble = self.trainer.fit(data, self.evaluator.on_failure, effort)
         self.posterior = posterior = stage.integrate(self.ensemble, data, effort)
-        ranking = Ranking(posterior, self.learner, self.rng, self.evaluator)
+        ranking = Ranking(posterior, self.learner, self.evaluator)
         # A step that cannot stop, and whose calls all explore, has no use for the learner.
         only_explores = (
             stage.exploration and self.history and owed > self.width() and stage.exploration.is_due(posterior)
         )
         score = 0.0 if stage.counting else self.history[-1].score if only_explores else ranking.best
-        self.history.append(Step._of(posterior, self.evaluator.n_calls, score, stopping_score(self.learner), stage.tol))
+        self.history.append(
+            Step._of(posterior, self.evaluator.n_calls, score, stopping_score(self.learner), stage.tol, stage.doubt())
+        )
         return ranking
 
     def _call(self, stage: Stage, ranking: Ranking, proposal: Proposal | None = None, fill: bool = True) -> None:
         """Evaluate the proposal's points, and ``fill`` the batch with the learner's choice."""
         evaluator = self.evaluator
-        if self.coarse and proposal is None and not stage.counting and self.coarse.improves(ranking.posterior):
+        if self.coarse and proposal is None and fill and not stage.counting and self.coarse.improves(ranking.posterior):
             return None
         if stage.counting and proposal is None and fill:
             return self._evaluate(*stage.counting.batch(ranking.posterior, self.width()))
@@ -127,7 +129,7 @@ class Loop:
         given = evaluator.space.within_ranges(given)
         room = (fill and not stage.counting) * (min(self.width(), max(evaluator.remaining, 1)) - len(given))
         points = np.vstack([given, ranking.choose(room, np.vstack([evaluator.pending, given]))])
-        shared = {"stage": stage.name, "step": asdict(self.history[-1])}
+        shared = {"stage": stage.name, "step": self.history[-1]._for_note()}
         expected = enumerate(self.trainer.expectations(points) if len(points) else [])
         return self._evaluate(
             points, [{"why": why if i < len(given) else "learn", "expected": e, **shared} for i, e in expected]

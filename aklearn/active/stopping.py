@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +34,25 @@ class Step:
     score: float  #: The learner's best score, or that of the step before if all this step's calls explore.
     stopping_score: float | None  #: The learner's own ``STOP``.
     tol: float  #: The part of the run's tolerance that is left for the surrogate.
+    doubt: float | None = None  #: In a sweep or a design, the relative half-width that must come within ``tol``.
 
     @classmethod
-    def _of(cls, posterior: PfPosterior, n_calls: int, score: float, stopping_score: float | None, tol: float) -> Step:
+    def _of(
+        cls,
+        posterior: PfPosterior,
+        n_calls: int,
+        score: float,
+        stopping_score: float | None,
+        tol: float,
+        doubt: float | None,
+    ) -> Step:
         by_sigma = (posterior.pf_at(sigmas) for sigmas in (0, -2, 2))
         finite = min(posterior.gamma, 1e300), posterior.threshold, min(max(score, -1e300), 1e300)  # for the journal
-        return cls(n_calls, posterior.pf, *posterior.surrogate_interval, *by_sigma, *finite, stopping_score, tol)  # type: ignore[call-arg]
+        rest = stopping_score, tol, doubt and min(doubt, 1e300)
+        return cls(n_calls, posterior.pf, *posterior.surrogate_interval, *by_sigma, *finite, *rest)  # type: ignore[call-arg]
+
+    def _for_note(self) -> dict[str, float | None]:
+        return {key: value for key, value in asdict(self).items() if key != "doubt" or value is not None}
 
 
 @dataclass(frozen=True)
@@ -139,6 +152,12 @@ class BetaStability(_Repeated):
     def _holds(self, history: Sequence[Step]) -> bool:
         now = history[-1].pf_mean
         return len(history) > 1 and _relative_gap(history[-2].pf_mean, now, now) <= self.limit
+
+
+def is_doubt_within_tol(history: Sequence[Step]) -> bool:
+    """The rule of sweeps and designs: the doubt has been within the tolerance at the last two counts of calls."""
+    last = list({step.n_calls: step.doubt for step in history}.values())[-2:]
+    return len(last) == 2 and all(doubt is not None and doubt <= history[-1].tol for doubt in last)
 
 
 def _relative_gap(first: float, second: float, base: float) -> float:

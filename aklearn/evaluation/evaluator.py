@@ -11,6 +11,7 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, StoreError, listing
+from aklearn.base.streams import Purpose, stream
 from aklearn.evaluation.cache import Cache, Data
 from aklearn.evaluation.coarse import FreeCalls
 from aklearn.evaluation.dispatch import MEND_OR_SAY, Dispatcher, OutOfCalls, stopped
@@ -116,6 +117,10 @@ class Evaluator:
         if self._dispatcher is None:
             return list(self.store.asked.values())
         return [each for task in self._dispatcher.tasks for each in zip(task.x, task.notes, strict=True)]
+
+    def stream(self, purpose: Purpose) -> np.random.Generator:
+        """The random numbers for one purpose at this step, which is told by the calls made and under way."""
+        return stream(self._seed, purpose, self.n_calls + len(self.asked))
 
     @property
     def running(self) -> int:

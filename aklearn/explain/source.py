@@ -15,6 +15,7 @@ from aklearn.active.stopping import NEGLIGIBLE
 from aklearn.base.arrays import Array, effective_size
 from aklearn.base.errors import InputError, check_choice, listing
 from aklearn.base.plain import plain
+from aklearn.base.streams import Purpose, stream
 from aklearn.base.threads import single_threaded
 from aklearn.evaluation.cache import Data
 from aklearn.evaluation.evaluator import Evaluator
@@ -58,7 +59,7 @@ class _Trained:
 
     @single_threaded
     def explain(self) -> Explanation:
-        ensemble, space, rng = self.ensemble, self.space, np.random.default_rng([self.seed, 3])
+        ensemble, space, rng = self.ensemble, self.space, stream(self.seed, Purpose.EXPLANATION)
         posterior = ImportanceSampler(rng).integrate_finely(ensemble, self.data.u, 0.005)
         content: dict[str, Any] = {key: {} for key in ("importance", "dbeta_dmean", "dbeta_dstd", "components")}
         content |= {

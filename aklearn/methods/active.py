@@ -21,6 +21,7 @@ from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.loop import Loop, Stuck, recalled
 from aklearn.active.stopping import Step, as_rule
 from aklearn.base.errors import check_count
+from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval, hull
 from aklearn.evaluation.cache import Data
 from aklearn.evaluation.evaluator import Evaluator
@@ -113,9 +114,9 @@ class ActiveMethod(Method):
             coarse=coarse,
             evidence=limit.evidence,
         )
-        loop = Loop(run.evaluator, run.trainer, load_learner(self.learner), run.width, run.seed, run.rng)
+        loop = Loop(run.evaluator, run.trainer, load_learner(self.learner), run.width, run.seed)
         if coarse and isinstance(calls, Evaluator):
-            loop.coarse = CoarseLearning(run.evaluator, calls, coarse, run.rng)
+            loop.coarse = CoarseLearning(run.evaluator, calls, coarse, run.seed)
         latest = Estimate()
         try:
             design, size = self._start(1 if coarse else run.trainer.size)  # a coarse model gives the trend
@@ -149,7 +150,7 @@ class ActiveMethod(Method):
                 recalibrate=not finished,
             )
         run.ensemble = ensemble = trainer.fit(data, run.policy, Effort.THOROUGH)
-        posterior = ImportanceSampler(run.rng).integrate_finely(ensemble, data.u, cov)
+        posterior = ImportanceSampler(run.stream(Purpose.INTEGRATION)).integrate_finely(ensemble, data.u, cov)
         estimate = self._judged(run, posterior, trainer, finished)
         if not finished:
             owed = explorations_owed(data, trainer.size, posterior.pf)
@@ -176,15 +177,21 @@ class ActiveMethod(Method):
             estimate = estimate.with_details(scatter_share=intervals.scatter_share(posterior, run.evaluator.space))
         data = run.evaluator.data()
         if posterior.ensemble.given:
-            before = ImportanceSampler(run.rng).integrate_finely(replace(posterior.ensemble, given=None), data.u, cov)
+            before = ImportanceSampler(run.stream(Purpose.INTEGRATION)).integrate_finely(
+                replace(posterior.ensemble, given=None), data.u, cov
+            )
             prior = self._judged(run, before, trainer, finished)
             if prior.half_width > run.tol:  # no call was chosen for it, so it is like a run that was cut short
                 prior = self._judged(run, before, trainer, False)
             estimate = estimate.with_details(prior={"pf": prior.pf, "interval": prior.interval})
         if rough := trainer.coarse and trainer.coarse(Effort.USUAL):
-            alone = ImportanceSampler(run.rng).integrate_finely(rough.at(posterior.ensemble.fixed), data.u, _COARSE_COV)
+            alone = ImportanceSampler(run.stream(Purpose.INTEGRATION)).integrate_finely(
+                rough.at(posterior.ensemble.fixed), data.u, _COARSE_COV
+            )
             estimate = estimate.with_details(coarse={"pf": alone.pf})
-        return intervals.with_failed_region(estimate, posterior.ensemble, trainer, data, run.policy, run.rng, cov)
+        return intervals.with_failed_region(
+            estimate, posterior.ensemble, trainer, data, run.policy, run.stream(Purpose.INTEGRATION), cov
+        )
 
     def _audited(self, run: Run, own: Estimate) -> Estimate:
         """A method's own estimate, with an interval that also holds what the surrogate leaves open."""

@@ -19,6 +19,7 @@ from aklearn.active.loop import Loop, Stage
 from aklearn.active.stopping import Step, as_rule
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_choice, check_count, check_number
+from aklearn.base.streams import Purpose
 from aklearn.estimators.asus import with_extrapolation
 from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
 from aklearn.estimators.estimate import Estimate, Status
@@ -145,7 +146,9 @@ class AKSS(_ByLevels):
 
     def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
         (u, which), rule = levels.population.distinct, as_rule(self.stop)
-        look = CandidatePool(u, run.rng, is_local(loop.learner), np.bincount(which) / len(which)).look
+        look = CandidatePool(
+            u, run.stream(Purpose.INTEGRATION), is_local(loop.learner), np.bincount(which) / len(which)
+        ).look
         # Rules that measure Pf have nothing to measure on a level that hardly reaches failure.
         stop = rule if self.stop == "threshold" else lambda history: history[-1].pf_plus < p0 / 2 or rule(history)
         yield from loop.learn(Stage(f"level-{len(levels.records)}", look, not_blindly(stop, 3), run.tol))
@@ -212,13 +215,17 @@ class RASA(_ByLevels):
         def look(ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
             prediction = Prediction(ensemble, u)
             threshold = solve_threshold(prediction.chance, p0, prediction.values())
-            return PfPosterior(prediction, np.full(len(u), 1 / len(u)), threshold, run.rng)
+            return PfPosterior(prediction, np.full(len(u), 1 / len(u)), threshold, run.stream(Purpose.INTEGRATION))
 
         name, training = f"level-{len(levels.records)}", partial(self._training, run, levels.starts)
         stage = Stage(name, look, as_rule(self.stop), run.tol, training=training)
         yield from loop.learn(stage)  # Algorithm 4
         if loop.posterior.threshold <= 0:  # Algorithm 5
             yield from loop.learn(
-                replace(stage, name=f"{name}-last", integrate=CandidatePool(u, run.rng, sift=False).look)
+                replace(
+                    stage,
+                    name=f"{name}-last",
+                    integrate=CandidatePool(u, run.stream(Purpose.INTEGRATION), sift=False).look,
+                )
             )
         return loop.posterior.threshold, loop.posterior.chance

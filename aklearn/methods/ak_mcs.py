@@ -15,6 +15,7 @@ from aklearn.active.integration.candidate_pool import CandidatePool
 from aklearn.active.loop import Loop, Stage
 from aklearn.active.stopping import Step, as_rule
 from aklearn.base.errors import check_choice, check_count, check_number
+from aklearn.base.streams import Purpose, stream
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import Run
@@ -66,8 +67,12 @@ class AKMCS(ActiveMethod):
         most = max(min(self.max_population, int(_MAX_NUMBERS / d)), size)
         while True:
             # The same stream each time, so that a larger population holds the smaller.
-            u = np.random.default_rng([run.seed, 2]).standard_normal((size, d), dtype=np.float32)
-            for step in loop.learn(Stage("pf", CandidatePool(u, run.rng, is_local(loop.learner)).look, rule, run.tol)):
+            u = stream(run.seed, Purpose.POPULATION).standard_normal((size, d), dtype=np.float32)
+            for step in loop.learn(
+                Stage(
+                    "pf", CandidatePool(u, run.stream(Purpose.INTEGRATION), is_local(loop.learner)).look, rule, run.tol
+                )
+            ):
                 yield Estimate(step.pf, loop.posterior.interval())
             pf = step.pf_mean if self.indicator == "deterministic" else loop.posterior.mean_pf
             cov = math.sqrt(max(1 - pf, 0) / (pf * size)) if pf * size >= 0.5 else math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -15,13 +16,16 @@ from aklearn.active.calibration import Calibration
 from aklearn.active.convergence import STALLED, advice, may_scatter
 from aklearn.active.counting import Counting, better_of, counted
 from aklearn.active.integration.importance_sampler import ImportanceSampler
+from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.loop import Loop, Stage
 from aklearn.active.stopping import NEGLIGIBLE, as_rule
 from aklearn.base.arrays import Z95
 from aklearn.base.errors import InputError
+from aklearn.base.streams import Purpose
 from aklearn.estimators.asus import with_extrapolation
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval, half_width
 from aklearn.estimators.subset import subset
+from aklearn.evaluation.cache import Data
 from aklearn.evaluation.suspicions import SCATTERS
 from aklearn.methods.active import FINAL_COV, ActiveMethod
 from aklearn.methods.base import Run, is_beyond_kriging
@@ -30,6 +34,7 @@ from aklearn.methods.stalled import by_levels, has_stalled, prefers_levels
 from aklearn.models.identity.fingerprint import NEWER
 from aklearn.problem.margin import Wiring
 from aklearn.surrogates.choice import load_surrogate, users_part
+from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
 LEARNABLE = 0.3  # of tol: more calls help only while the surrogate's share of the interval is larger
@@ -104,11 +109,11 @@ class Auto(ActiveMethod):
         return run.tol * math.sqrt(1 - (Z95 * cov) ** 2) / self._calibration(run).factor
 
     def _exploration(self, run: Run, loop: Loop, **options: Any) -> Exploration:
-        return (Exploration if self.explore else NoExploration)(run.evaluator, loop.trainer, run.rng, **options)
+        return (Exploration if self.explore else NoExploration)(run.evaluator, loop.trainer, **options)
 
     def _counting(self, run: Run, among: Any = None) -> Counting | None:
         """A stochastic model's calls are drawn at random from the start."""
-        return Counting(run.evaluator, run.seed, among) if run.is_stochastic else None
+        return Counting(run.evaluator, among) if run.is_stochastic else None
 
     def _advise(self, run: Run, loop: Loop) -> None:
         """A run that is slow for what may be scatter repeats one call, so as to name the right remedy."""
@@ -125,21 +130,26 @@ class Auto(ActiveMethod):
             run.advice = [SCATTERS]
 
     def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
-        sampler, cov = ImportanceSampler(run.rng), FINAL_COV * run.tol
+        sampler, cov = ImportanceSampler(run.stream(Purpose.INTEGRATION)), FINAL_COV * run.tol
         aim, exploration = self._aim(run, FINAL_COV), self._exploration(run, loop)
         stage = Stage(
             self._stage_name, sampler.look, as_rule(self.stop), aim, exploration, counting=self._counting(run)
         )
-        while True:
-            for _ in loop.learn(stage):
-                if not stage.counting:
-                    self._advise(run, loop)
-                if not stage.counting and self.calibrate and has_stalled(run, loop.history, loop.trainer.size):
+
+        def look(ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
+            stalled = not run.is_stochastic and self.calibrate and has_stalled(run, loop.history, loop.trainer.size)
+            stage.counting = Counting(run.evaluator) if stalled else self._counting(run)
+            return sampler.look(ensemble, data, effort)
+
+        stage.integrate = look
+        for attempt in itertools.count():
+            for _ in loop.learn(stage, goes_on=attempt > 0):
+                self._advise(run, loop)
+                if stage.counting and not run.is_stochastic:
                     run.advice = [each for each in run.advice if each != STALLED]
                     if prefers_levels(run, loop.posterior):
                         run.evaluator.finish()
                         yield from by_levels(run, loop.posterior.pf)
-                    stage.counting = Counting(run.evaluator, run.seed)
                 count = counted(run.evaluator, run.policy) if stage.counting else None
                 yield better_of(Estimate(loop.posterior.pf, loop.posterior.interval()), count)
                 if count and count.half_width <= run.tol:

@@ -10,6 +10,7 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, listing
+from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate
 from aklearn.estimators.search import find_regions
 from aklearn.evaluation.evaluator import Evaluator
@@ -45,6 +46,9 @@ class Run:
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
+
+    def stream(self, purpose: Purpose) -> np.random.Generator:
+        return self.evaluator.stream(purpose)
 
     @property
     def dimension(self) -> int:

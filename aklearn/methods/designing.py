@@ -14,7 +14,9 @@ from aklearn.active.acquisition.exploration import NoExploration, count_of
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.loop import Loop, Stage
+from aklearn.active.stopping import is_doubt_within_tol
 from aklearn.base.arrays import Array, beta_of
+from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.evaluation.cache import Data
 from aklearn.inputs.ranges import END, Choices
@@ -54,10 +56,10 @@ class _Search:
 
     def __init__(self, run: Run, goal: Goal | None, targets: Sequence[Target]) -> None:
         self._run, self._goal, self.targets, self.levels = run, goal, targets, [each.pf for each in targets]
-        self.samplers = [ImportanceSampler(run.rng) for _ in targets]
-        self.settling = ranged.Settling({})
+        self.samplers: list[ImportanceSampler] = []
+        self.doubt = 0.0
         self.path: list[tuple[int, Array]] = []
-        self._optima: dict[float, Optimum] = {}
+        self._followed = 0.0
         self._governing: list[PfPosterior] = []
         self.sign, self.turned = 1.0, False
         self.unsafe = UnsafeValues(run, self.ensembles, self.levels)
@@ -75,18 +77,23 @@ class _Search:
                 [Quantile.wide(b.free, pf, _END_SAMPLES, rng).quantiles(b, bounds, pf) for b, pf in pairs]
             )
             self.sign = 1.0 if min(ends[1]) > min(ends[0]) else -1.0
-        if (sign := self.sign) not in self._optima:
+        if (sign := self.sign) != self._followed:
             ranges: Any = self._run.evaluator.space.marginals[:1]
-            self._optima[sign] = Optimum(
-                self._goal or Goal(ranges, lambda designs: sign * designs[:, 0], {}), self._run.rng
+            self._followed, self.optimum = (
+                sign,
+                Optimum(
+                    self._goal or Goal(ranges, lambda designs: sign * designs[:, 0], {}),
+                    self._run.stream(Purpose.OPTIMUM),
+                ),
             )
-        self.optimum = self._optima[sign]
         return self.optimum.follow(ensembles, self.levels)
 
     def is_safe(self, ensembles: list[Ensemble], design: Array) -> bool:
         """Beyond the surrogate's doubt."""
         posteriors = (
-            ImportanceSampler(self._run.rng).integrate(each.at(design), self._run.evaluator.data().u)
+            ImportanceSampler(self._run.stream(Purpose.INTEGRATION)).integrate(
+                each.at(design), self._run.evaluator.data().u
+            )
             for each in ensembles
         )
         return all(posterior.interval()[1] < level for posterior, level in zip(posteriors, self.levels, strict=True))
@@ -94,14 +101,15 @@ class _Search:
     def turn(self) -> None:
         """Which end is safer was a guess of the surrogate's, about an end where it had hardly learned."""
         self.sign, self.turned = -self.sign, True
-        self.settling.doubts.clear()
 
     def look(self, ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
         ensembles, run = self.ensembles(ensemble), self._run
         best, contested = self.follow(ensembles), None
         if (rival := self.optimum.rival(ensembles, self.levels, effort == Effort.THOROUGH)) is not None:
             posteriors = [
-                ImportanceSampler(run.rng, rough=True).integrate(each.at(rival), data.u, Effort.LIGHT)
+                ImportanceSampler(run.stream(Purpose.INTEGRATION), rough=True).integrate(
+                    each.at(rival), data.u, Effort.LIGHT
+                )
                 for each in ensembles
             ]
             ratios = (
@@ -113,8 +121,8 @@ class _Search:
             doubts = [_doubt_if_near(*each) for each in zip(posteriors, self.levels, strict=True)]
             if ratios[:, 1].max() < 1 and max(doubts) > run.tol and self.optimum.goal.apart(rival, best.design):
                 contested = posteriors[int(np.argmax(doubts))]
-        moved = bool(self.path) and np.abs(self.path[-1][1] - best.design).max() > APART
-        self.samplers = [ImportanceSampler(run.rng) for _ in ensembles] if moved else self.samplers
+        if not self.path or np.abs(self.path[-1][1] - best.design).max() > APART:
+            self.samplers = [ImportanceSampler(rng) for rng in run.stream(Purpose.INTEGRATION).spawn(len(ensembles))]
         effort = Effort.USUAL if effort == Effort.THOROUGH else effort  # the last integrations search anew
         posteriors = [
             sampler.integrate(b.at(best.design), data.u, effort)
@@ -129,7 +137,7 @@ class _Search:
             else [posterior for posterior, level in ranked if posterior.pf > _GOVERNS * level] or [ranked[0][0]]
         )
         # The leading limit state is learned even if it seems safe, or nothing would be known of this design.
-        self.settling.doubts[run.evaluator.n_calls] = math.inf if contested else _doubt(*ranked[0])
+        self.doubt = math.inf if contested else _doubt(*ranked[0])
         self.path.append((run.evaluator.n_calls, best.design))
         return contested or ranked[0][0]
 
@@ -165,10 +173,12 @@ class Designing(Auto):
         )
         options = {"at": search.explored, "counted": search.counted, "floor": _FLOOR * min(search.levels)}
         aim, exploration = self._aim(run, ranged.SAMPLING), self._exploration(run, loop, **options)
-        stage = Stage(self._stage_name, search.look, search.settling, aim, exploration)
+        stage = Stage(self._stage_name, search.look, is_doubt_within_tol, aim, exploration)
         stage.counting = self._counting(run, lambda posterior: [posterior])
+        stage.doubt, goes_on = lambda: search.doubt, False
         while True:
-            for _ in loop.learn(stage):
+            for _ in loop.learn(stage, goes_on):
+                goes_on = True
                 self._advise(run, loop)
                 yield ranged.so_far(run, loop.posterior)
             ensembles = search.ensembles(loop.ensemble)
@@ -189,11 +199,16 @@ class Designing(Auto):
                 and (worst > 1 or not search.is_safe(ensembles, -best.design))
             ):
                 search.turn()
+                stage.name, goes_on = "design-turned", False
             else:
                 break
         if self.goal is None and not on_target and worst < 1:  # both ends are safe, which says nothing of the rest
-            idle = NoExploration(run.evaluator, loop.trainer, run.rng)
-            for _ in loop.learn(Stage("range", search.unsafe.look, search.unsafe.settling, aim, idle)):
+            idle = NoExploration(run.evaluator, loop.trainer)
+            stage = Stage(
+                "range", search.unsafe.look, is_doubt_within_tol, aim, idle, doubt=lambda: search.unsafe.doubt
+            )
+            for _ in loop.learn(stage):
+                self._advise(run, loop)
                 yield ranged.so_far(run, loop.posterior)
         estimate = self._answer(run, search, best.design, rows)
         remarks = ranged.remarks(run, loop.ensemble.at(best.design), estimate.pf, finished=True)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from aklearn.active.calibration import Calibration
 from aklearn.active.initial_design import usual_start
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.stopping import Step
 from aklearn.base.arrays import Array
 from aklearn.base.errors import listing
+from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate
 from aklearn.inputs.system import System
 from aklearn.methods.active import left_undone
@@ -31,17 +30,6 @@ def doubt(posterior: PfPosterior, floor: float) -> float:
     """About the relative half-width of the surrogate's interval, as far as it lies above ``floor``."""
     low, high = posterior.surrogate_interval
     return math.log(max(high, floor) / max(low, floor)) / 2
-
-
-@dataclass
-class Settling:
-    """The stop rule: the largest doubt has been within the stage's tolerance at the last two counts of calls."""
-
-    doubts: dict[int, float]
-
-    def __call__(self, history: Sequence[Step]) -> bool:
-        last = [self.doubts[n_calls] for n_calls in sorted(self.doubts)[-2:]]
-        return len(last) == 2 and max(last) <= history[-1].tol
 
 
 def values(run: Run, scores: Array) -> dict[str, float]:
@@ -81,7 +69,7 @@ def unsettled(run: Run, ensemble: Ensemble, component: int | None, calibration: 
     data = run.evaluator.data()
     own = data if component is None else replace(data, values=data.values[:, [component]])
     system = run.trainer.system if component is None else System()
-    posterior = ImportanceSampler(run.rng).integrate_finely(ensemble, data.u, _ROUGH * run.tol)
+    posterior = ImportanceSampler(run.stream(Purpose.INTEGRATION)).integrate_finely(ensemble, data.u, _ROUGH * run.tol)
     return intervals.unfinished(posterior, calibration, own, run.trainer.size, system)
 
 
@@ -90,7 +78,9 @@ def remarks(run: Run, ensemble: Ensemble, pf: float, finished: bool) -> list[str
     assert run.trainer is not None
     data, trainer = run.evaluator.data(), run.trainer
     policy = "failure" if run.policy == "unknown" else run.policy  # the region alone is asked for
-    region = intervals.with_failed_region(Estimate(), ensemble, trainer, data, policy, run.rng, run.tol)
+    region = intervals.with_failed_region(
+        Estimate(), ensemble, trainer, data, policy, run.stream(Purpose.INTEGRATION), run.tol
+    )
     return [*region.warnings, *([] if finished else left_undone(data, trainer, pf))]
 
 
@@ -100,6 +90,13 @@ def with_failures(run: Run, estimate: Estimate, ensemble: Ensemble, component: i
     if run.policy != "unknown":
         return estimate
     spanned = intervals.with_failed_region(
-        estimate, ensemble, run.trainer, run.evaluator.data(), run.policy, run.rng, run.tol / 2, component
+        estimate,
+        ensemble,
+        run.trainer,
+        run.evaluator.data(),
+        run.policy,
+        run.stream(Purpose.INTEGRATION),
+        run.tol / 2,
+        component,
     )
     return replace(spanned, warnings=estimate.warnings)

@@ -17,6 +17,7 @@ from aklearn.active.acquisition.exploration import Exploration
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.loop import Loop, Stage
 from aklearn.base.errors import InputError
+from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate, Status, hull
 from aklearn.estimators.scaling import by_variance
 from aklearn.methods.active import ActiveMethod
@@ -48,7 +49,9 @@ class _OnSurrogate(ActiveMethod):
         estimator, n = self.estimator, max(min(n, int(_MAX_NUMBERS / run.dimension)), self.estimator.n)
         if isinstance(estimator, Asymptotic):
             estimator = replace(estimator, n=n, min_failures=round(estimator.min_failures * n / estimator.n))
-        estimates = replace(estimator, n=n)._estimates(by_variance(ensemble.value), run.dimension, run.rng)
+        estimates = replace(estimator, n=n)._estimates(
+            by_variance(ensemble.value), run.dimension, run.stream(Purpose.ESTIMATOR)
+        )
         return deque(estimates, maxlen=1)[0]
 
     def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
@@ -66,7 +69,7 @@ class _OnSurrogate(ActiveMethod):
         yield self._audited(run, self._on(run, ensemble, _FINAL))
 
     def _stage(self, run: Run, loop: Loop, scale: float, level: int, last: bool) -> Stage:
-        sampler = ImportanceSampler(run.rng, spread=1 / scale)
+        sampler = ImportanceSampler(run.stream(Purpose.INTEGRATION), spread=1 / scale)
         tol = (1 + self._extrapolates) * run.tol if last else 3 * run.tol if self._extrapolates else _ON_THE_WAY
         rule = stopping.Interval(times=1 + last) if self._stops_on_interval else stopping.as_rule(self.stop)
         return Stage(
@@ -74,7 +77,7 @@ class _OnSurrogate(ActiveMethod):
             sampler.look,
             rule,
             tol,
-            Exploration(run.evaluator, loop.trainer, run.rng) if last else None,
+            Exploration(run.evaluator, loop.trainer) if last else None,
         )
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:

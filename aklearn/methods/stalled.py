@@ -14,6 +14,7 @@ from aklearn.active.counting import pool_of
 from aklearn.active.initial_design import usual_start
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.stopping import NEGLIGIBLE, Step
+from aklearn.base.streams import Purpose, stream
 from aklearn.estimators.estimate import Estimate
 from aklearn.estimators.subset import subset
 from aklearn.evaluation.cache import COUNT
@@ -39,7 +40,9 @@ def has_stalled(run: Run, steps: Sequence[Step], d: int) -> bool:
     if any(note.get("why") == COUNT for note in evaluator.cache.whole().notes):
         return True
     made, left = len(evaluator.data()), evaluator.remaining
-    if made < max(_LEARNING, _STARTS * usual_start(d)) or left < _WORTH_COUNTING or steps[-1].high < NEGLIGIBLE:
+    if made < max(_LEARNING, _STARTS * usual_start(d)) or left < _WORTH_COUNTING:
+        return False
+    if steps and steps[-1].high < NEGLIGIBLE:
         return False
     needed = calls_needed(steps)
     return made >= _KRIGING_CALLS or (len(steps) > d and (needed is None or needed > min(left, _KRIGING_CALLS - made)))
@@ -57,7 +60,7 @@ def prefers_levels(run: Run, posterior: PfPosterior) -> bool:
     levels = _levels(posterior.pf)
     by_levels = levels * math.sqrt(_CORRELATION * (1 - _P0) / _P0)
     is_affordable = run.evaluator.remaining > levels * _LEAST_LEVEL
-    return is_affordable and pool_of(posterior, run.rng).spread > by_levels * max(
+    return is_affordable and pool_of(posterior, run.stream(Purpose.COUNTING)).spread > by_levels * max(
         posterior.surrogate_interval[0], posterior.pf / _RARER
     )
 
@@ -76,7 +79,7 @@ def by_levels(run: Run, pf: float) -> Iterator[Estimate]:
             raise OutOfCalls
         note = evaluator.signed({"why": COUNT, "levels": [number, n]})
         g = partial(run.g, note=note)
-        rng = np.random.default_rng([run.seed, 4, number])
+        rng = stream(run.seed, Purpose.LEVELS, number)
         for estimate in subset(g, space.dimension - space.ranged, rng, n, _P0):
             if estimate.status or not done:
                 yield _pooled([*done, (n, estimate)])

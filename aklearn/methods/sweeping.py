@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -12,7 +13,9 @@ from aklearn.active.acquisition.exploration import count_of
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.loop import Loop, Stage
+from aklearn.active.stopping import is_doubt_within_tol
 from aklearn.base.arrays import Array
+from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.evaluation.cache import Data
 from aklearn.methods import ranged
@@ -32,15 +35,15 @@ class _Watch:
 
     def __init__(self, run: Run, scores: Array, curves: Callable[[Ensemble], list[Ensemble]], count: int) -> None:
         self._run, self._scores, self._curves = run, scores, curves
-        self.samplers = [ImportanceSampler(run.rng) for _ in range(count * len(scores))]
-        self.settling = ranged.Settling({})
+        self.samplers = [ImportanceSampler(rng) for rng in run.stream(Purpose.INTEGRATION).spawn(count * len(scores))]
+        self.doubt = 0.0
         self._posteriors: list[PfPosterior] = []
 
     def ensembles(self, ensemble: Ensemble) -> list[Ensemble]:
         return [each.at([score]) for each in self._curves(ensemble) for score in self._scores]
 
-    def look(self, ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
-        turn, count = len(self.settling.doubts) % 2 if effort != Effort.THOROUGH else 0, len(self._scores)
+    def look(self, steps: int, ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
+        turn, count = (steps + (effort == Effort.THOROUGH)) % 2, len(self._scores)
         chosen = {0, *range(turn, count, 2), count - 1}
         effort = Effort.USUAL if effort == Effort.THOROUGH else Effort.LIGHT  # the last integrations search anew
         pairs = enumerate(zip(self.samplers, self.ensembles(ensemble), strict=True))
@@ -48,7 +51,7 @@ class _Watch:
             sampler.integrate(each, data.u, effort) for i, (sampler, each) in pairs if i % count in chosen
         ]
         worst = max(self._posteriors, key=lambda posterior: (ranged.doubt(posterior, FLOOR), posterior.pf))
-        self.settling.doubts[self._run.evaluator.n_calls] = ranged.doubt(worst, FLOOR)
+        self.doubt = ranged.doubt(worst, FLOOR)
         return worst
 
     def mattering(self, worst: PfPosterior) -> list[PfPosterior]:
@@ -82,10 +85,17 @@ class Sweeping(Auto):
     def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
         watch = self._watch(run)
         exploration = self._exploration(run, loop, at=watch.explored)
-        stage = Stage(self._stage_name, watch.look, watch.settling, self._aim(run, ranged.SAMPLING), exploration)
+        stage = Stage(
+            self._stage_name,
+            lambda *given: watch.look(len(loop.history), *given),
+            is_doubt_within_tol,
+            self._aim(run, ranged.SAMPLING),
+            exploration,
+        )
         stage.counting = self._counting(run, watch.mattering)
-        while True:
-            for _ in loop.learn(stage):
+        stage.doubt = lambda: watch.doubt
+        for attempt in itertools.count():
+            for _ in loop.learn(stage, goes_on=attempt > 0):
                 self._advise(run, loop)
                 yield ranged.so_far(run, loop.posterior)
             ensembles, rows, worst = watch.ensembles(loop.ensemble), [], None

@@ -10,6 +10,7 @@ import numpy as np
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.base.arrays import Array
+from aklearn.base.streams import Purpose
 from aklearn.evaluation.cache import Data
 from aklearn.inputs.ranges import END, Choices
 from aklearn.methods import ranged
@@ -31,12 +32,12 @@ class UnsafeValues:
         self._scores = np.linspace(-END, END, _VALUES)
         if isinstance(self._law, Choices):
             self._scores = self._law.to_normal(np.array(list(dict.fromkeys(self._law.from_normal(self._scores)))))
-        self._rng = np.random.default_rng(run.seed)
-        self.settling = ranged.Settling({})
+        self.doubt = 0.0
 
     def _posteriors(self, ensemble: Ensemble, data: Data, scores: Array) -> list[tuple[PfPosterior, float]]:
+        rng = self._run.stream(Purpose.INTEGRATION)
         return [
-            (ImportanceSampler(self._rng, rough=True).integrate(each.at([score]), data.u, Effort.LIGHT), level)
+            (ImportanceSampler(rng, rough=True).integrate(each.at([score]), data.u, Effort.LIGHT), level)
             for score in scores
             for each, level in zip(self._ensembles(ensemble), self._levels, strict=True)
         ]
@@ -49,7 +50,7 @@ class UnsafeValues:
             return ranged.doubt(posterior, _LEAST * level) * (low < level < high)
 
         worst = max(self._posteriors(ensemble, data, self._scores), key=lambda each: (doubt(*each), each[0].pf))
-        self.settling.doubts[self._run.evaluator.n_calls] = doubt(*worst)
+        self.doubt = doubt(*worst)
         return worst[0]
 
     def described(self, ensemble: Ensemble, beyond: float = 0.0, side: float = 0.0) -> str:

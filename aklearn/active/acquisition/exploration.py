@@ -18,6 +18,7 @@ from aklearn.active.initial_design import usual_start
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.stopping import NEGLIGIBLE
 from aklearn.base.arrays import Array, beta_of, squared_norms
+from aklearn.base.streams import Purpose
 from aklearn.evaluation.cache import Data
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.surrogates.training import Trainer
@@ -46,7 +47,6 @@ class Exploration:
 
     evaluator: Evaluator
     trainer: Trainer
-    rng: np.random.Generator
     at: Callable[[PfPosterior], PfPosterior | None] = lambda posterior: posterior
     counted: Callable[[Data], Data] = lambda data: data
     floor: float = 0.0
@@ -68,7 +68,9 @@ class Exploration:
         margins, pf = evaluator.limit.system.margin(data.values.T), max(posterior.pf, self.floor)
         may_run_out = bool(evaluator.space.discrete)  # whose few cases may all be known
         if done and pf < NEGLIGIBLE and (owed := minimisations_owed(data, margins, self.trainer.size)):
-            points = self._new(lowest_points(posterior, evaluator.taken, min(owed, width), self.rng))
+            points = self._new(
+                lowest_points(posterior, evaluator.taken, min(owed, width), evaluator.stream(Purpose.EXPLORATION))
+            )
             if len(points) or not may_run_out:
                 return Proposal("minimise", points)
         owed = self.owed(pf)
@@ -94,13 +96,14 @@ class Exploration:
             axes, gaps = axes[~axes[:, : len(fixed)].any(axis=1)], np.abs(taken[:, : len(fixed)] - fixed).max(axis=1)
             taken = taken[gaps <= max(1.0, np.median(gaps))]
         radius, chosen = beta_of(max(_MATTERS * pf, NEGLIGIBLE)) + _DEPTH, taken
+        rng = self.evaluator.stream(Purpose.EXPLORATION)
         if count > 0:
-            chosen = np.vstack([taken, self._new(following_point(posterior, data, self.rng))])
+            chosen = np.vstack([taken, self._new(following_point(posterior, data, rng))])
         made = count_of(data, "explore")
         for turn in range(made + len(chosen) - len(taken), made + count):
             if not len(point := untested_point(posterior, chosen, radius)):
                 along = active_subspace(posterior.ensemble, axes, taken) if turn % 2 else axes
-                point = maximin_point(posterior, chosen, along, radius, self.rng)
+                point = maximin_point(posterior, chosen, along, radius, rng)
             chosen = np.vstack([chosen, point])
         return chosen[len(taken) :]
 

@@ -11,6 +11,7 @@ from aklearn.active.acquisition.learner import Candidates, Learner, learner_name
 from aklearn.active.integration.pf_posterior import PfPosterior, Target
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError
+from aklearn.base.streams import Purpose
 from aklearn.base.threads import single_threaded
 from aklearn.evaluation.evaluator import Evaluator
 
@@ -21,11 +22,9 @@ _BEST = 1000  # candidates, among which one that has not been called is sought
 class Ranking:
     """A learner's scores on a posterior, for the surrogate that most of the doubt is due to. Computed lazily."""
 
-    def __init__(
-        self, posterior: PfPosterior, learner: Learner, rng: np.random.Generator, evaluator: Evaluator
-    ) -> None:
-        self.posterior, self._learner, self._rng, self._known = posterior, learner, rng, evaluator.knows
-        self._data = evaluator.data()
+    def __init__(self, posterior: PfPosterior, learner: Learner, evaluator: Evaluator) -> None:
+        self.posterior, self._learner, self._known = posterior, learner, evaluator.knows
+        self._data, self._rng = evaluator.data(), evaluator.stream(Purpose.LEARNER)
 
     @cached_property
     def _targets(self) -> list[Target]:

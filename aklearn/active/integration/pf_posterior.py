@@ -50,7 +50,8 @@ class PfPosterior:
     ) -> None:
         self.provisional = provisional
         self.prediction, self.ensemble, self.u = prediction, prediction.ensemble, prediction.u
-        self.weights, self.threshold, self._rng, self.detail = weights, threshold, rng, detail
+        self.weights, self.threshold, self.detail = weights, threshold, detail
+        self._rng = rng.spawn(1)[0]  # its draws are made only if they are asked for, and must move no others
         self.chance = prediction.chance(threshold)
         self.mean_pf = float(weights @ self.chance)
 
