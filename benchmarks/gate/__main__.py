@@ -3,65 +3,30 @@
 from __future__ import annotations
 
 import argparse
-import hashlib
-import io
-import json
-import subprocess
 import sys
-import tarfile
-import tempfile
 from collections.abc import Sequence
-from concurrent.futures import as_completed
 from pathlib import Path
 
-import loky
 import numpy as np
 
+from benchmarks.code import ROOT, append_rows, rows_in, tree_digest
 from benchmarks.common import show
 from benchmarks.gate.jobs import ALL, QUICK, Job
 from benchmarks.gate.rows import Row, row_of
 from benchmarks.gate.rules import Comparison, covered, is_wrong, objections, steps_covered
 
-ROOT = Path(__file__).parent.parent.parent
 RELEASE = "16c5cd9"
-_PRODUCT = ("aklearn", "learners", "problems")
 
 
 def stored(path: Path) -> dict[Job, Row]:
-    rows = map(json.loads, path.read_text().splitlines()) if path.exists() else ()
-    return {Job(*(row[key] for key in Job._fields)): row for row in rows}
+    return {Job(*(row[key] for key in Job._fields)): row for row in rows_in(path)}
 
 
-def computed(jobs: Sequence[Job], path: Path, workers: int, code: Path = ROOT) -> dict[Job, Row]:
-    """Runs the jobs that the file lacks with the aklearn in ``code``, and appends each row as it ends."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+def computed(jobs: Sequence[Job], path: Path, workers: int, commit: str | None = None) -> dict[Job, Row]:
+    """The rows of the file, after running the jobs that it lacks."""
     known = stored(path)
-    missing = [job for job in jobs if job not in known]
-    # A worker takes its parent's import path, and imports aklearn anew.
-    sys.path.insert(0, str(code))
-    with loky.ProcessPoolExecutor(workers) as executor:
-        for count, done in enumerate(as_completed([executor.submit(row_of, job) for job in missing]), 1):
-            with path.open("a") as file:
-                file.write(json.dumps(done.result(), separators=(",", ":")) + "\n")
-            print(f"\r{count} of {len(missing)} runs", end="", file=sys.stderr, flush=True)
-    print(file=sys.stderr)
+    append_rows(path, row_of, [job for job in jobs if job not in known], workers, commit)
     return stored(path)
-
-
-def record(commit: str, jobs: Sequence[Job], workers: int) -> None:
-    """Writes the rows of a release, from its own code."""
-    archive = subprocess.run(["git", "archive", commit, *_PRODUCT], cwd=ROOT, capture_output=True, check=True).stdout
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-        computed(jobs, Path(__file__).with_name(f"{commit}.jsonl"), workers, Path(folder))
-
-
-def _own_file() -> Path:
-    """It is named after the code, so that a run resumes only while that is the same."""
-    code = hashlib.sha256()
-    for path in sorted(path for name in _PRODUCT for path in (ROOT / name).rglob("*.py")):
-        code.update(path.read_bytes())
-    return ROOT / "build" / "gate" / f"{code.hexdigest()[:12]}.jsonl"
 
 
 def _cells(name: str, pairs: Comparison) -> list[str]:
@@ -93,12 +58,14 @@ def main() -> None:
     if not jobs:
         options.error(f"The sets are: {', '.join(dict.fromkeys(job.set for job in ALL))}.")
     if arguments.record:
-        return record(arguments.record, jobs, arguments.workers)
+        computed(jobs, Path(__file__).with_name(f"{arguments.record}.jsonl"), arguments.workers, arguments.record)
+        return
 
     before = stored(Path(__file__).with_name(f"{RELEASE}.jsonl"))
     if missing := [job for job in jobs if job not in before]:
         options.error(f"{len(missing)} runs have no row of {RELEASE}. Write those first, with --record {RELEASE}.")
-    now = computed(jobs, arguments.out or _own_file(), arguments.workers)
+    # The file is named after the code, so that a run resumes only while that is the same.
+    now = computed(jobs, arguments.out or ROOT / "build" / "gate" / f"{tree_digest()}.jsonl", arguments.workers)
 
     def compared(own: list[Job]) -> Comparison:
         return Comparison([now[job] for job in own], [before[job] for job in own])
