@@ -14,6 +14,7 @@ from aklearn.base.streams import Purpose, stream
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.problem.coarse import CoarseLimit
 from aklearn.surrogates.coarse import CoarseSurrogates
+from aklearn.surrogates.ensemble import Ensemble
 
 _START, _START_SHARE = 4, 0.1  # times the usual start, and the share of the budget that this may take
 _TRIAL = 2  # times the usual start: fine calls after which an unused coarse model is no longer called beside them
@@ -45,7 +46,7 @@ class CoarseLearning:
         if on_trial or (
             posterior and any(each.coarse_share(data.u[:1]) is not None for each in posterior.ensemble.leaders)
         ):
-            self._call(data.u[data.ok], "accompany")
+            self._call(data.u[data.ok], "accompany", posterior.ensemble.coarse if posterior else None)
 
     def improves(self, posterior: PfPosterior) -> bool:
         """Call it, if that removes more variance of Pf for its cost than a fine call would.
@@ -67,14 +68,14 @@ class CoarseLearning:
             return False
         count = max(min(made // _GROWTH, int(_BATCH_COST / price)), 1)
         drawn = posterior.u[np.unique(resample(of_coarse, _CHOICE * count, stream(self.seed, Purpose.COARSE, made)))]
-        return self._call(farthest(drawn, self.coarse.taken, count), "learn")
+        return self._call(farthest(drawn, self.coarse.taken, count), "learn", posterior.ensemble.coarse)
 
-    def _call(self, points: Array, why: str) -> bool:
+    def _call(self, points: Array, why: str, known: Ensemble | None = None) -> bool:
         """Those that are new, as far as the budget goes. Returns whether there were any."""
-        coarse, before, latest = self.coarse, self.coarse.n_calls, self.surrogates.latest
+        coarse, before = self.coarse, self.coarse.n_calls
         points = points[coarse.cache.unanswered(coarse.space.to_physical(points))][: coarse.remaining]
         if len(points):
-            expected = self.surrogates.trainer.expectations(points) if latest else [[]] * len(points)
+            expected = known.expectations(points) if known else [[]] * len(points)
             try:
                 coarse.evaluate(points, [{"why": why, "expected": each} for each in expected])
             except ModelError as error:

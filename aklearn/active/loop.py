@@ -130,7 +130,7 @@ class Loop:
         room = (fill and not stage.counting) * (min(self.width(), max(evaluator.remaining, 1)) - len(given))
         points = np.vstack([given, ranking.choose(room, np.vstack([evaluator.pending, given]))])
         shared = {"stage": stage.name, "step": self.history[-1]._for_note()}
-        expected = enumerate(self.trainer.expectations(points) if len(points) else [])
+        expected = enumerate(self.ensemble.expectations(points))
         return self._evaluate(
             points, [{"why": why if i < len(given) else "learn", "expected": e, **shared} for i, e in expected]
         )

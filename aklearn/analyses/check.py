@@ -23,6 +23,7 @@ from aklearn.inputs.space import InputSpace
 from aklearn.inputs.trend import Trend
 from aklearn.models.external.command import CommandModel
 from aklearn.models.model import Blame, NoOutputs, Workplace
+from aklearn.problem.coarse import CoarseLimit
 from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, limit_of
 
@@ -155,7 +156,8 @@ def _twice(evaluator: Evaluator, median: Array) -> tuple[list[str], list[str]]:
 def _side_by_side(evaluator: Evaluator, x: Array, fine: dict[str, Any], sections: list[str], errors: list[str]) -> None:
     """Adds the section, or else the error."""
     calls, limit = evaluator.coarse, evaluator.limit.coarse
-    assert limit is not None
+    assert isinstance(limit, CoarseLimit)
+    limit = limit.with_stand_ins(lambda: {name: np.array([value]) for name, value in fine.items()})
     if isinstance(calls, Evaluator):
         outputs, row = calls.outputs(x), int(calls.cache.lookup(x)[0])
         error = calls.calls.errors.get(row)
@@ -165,7 +167,6 @@ def _side_by_side(evaluator: Evaluator, x: Array, fine: dict[str, Any], sections
         return errors.append(f"The coarse model failed at the median. {error}")
     try:
         limit.require_some(outputs)
-        limit.stand_ins |= {canonical(name): np.array([value]) for name, value in fine.items()}
         margins = zip(limit.formulas, limit.components(x, outputs)[0].tolist(), strict=True)
     except InputError as fault:
         return errors.append(str(fault))

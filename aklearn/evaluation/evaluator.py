@@ -20,6 +20,7 @@ from aklearn.evaluation.outages import CONTROL
 from aklearn.inputs.seed import FORMERLY_LARGEST, LARGEST, seeds
 from aklearn.inputs.system import System
 from aklearn.models.model import Blame, Outcome
+from aklearn.problem.coarse import CoarseLimit
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage.calls import Note
 from aklearn.storage.store import Store
@@ -95,14 +96,19 @@ class Evaluator:
 
     def add_coarse(self, opened: tuple[Store, Runner] | None, **hooks: Any) -> None:
         """With its store and its runner, unless it is free. Its failed calls never stop a run."""
-        assert self.limit.coarse is not None
+        assert isinstance(self.limit.coarse, CoarseLimit)
+        limit = self.limit.coarse.with_stand_ins(self._first_outputs)
         if opened is None:
-            self.coarse = FreeCalls(self.limit.coarse)
+            self.coarse = FreeCalls(limit)
         else:
-            self.coarse = other = Evaluator(
-                self.limit.coarse, *opened, budget=self.budget, on_failure="unknown", **hooks
-            )
+            self.coarse = other = Evaluator(limit, *opened, budget=self.budget, on_failure="unknown", **hooks)
             self._partner, other._partner = other, self
+
+    def _first_outputs(self) -> dict[str, Array]:
+        """Those of the first call that gave a number, if any has."""
+        data = self.data()
+        first = np.flatnonzero(data.ok)[:1]
+        return {name: column[first] for name, column in data.outputs.items()} if len(first) else {}
 
     @property
     def _allowance(self) -> int:

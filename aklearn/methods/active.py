@@ -30,6 +30,7 @@ from aklearn.problem.margin import Wiring
 from aklearn.surrogates.choice import load_surrogate
 from aklearn.surrogates.coarse import CoarseSurrogates
 from aklearn.surrogates.effort import Effort
+from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.training import Trainer
 
@@ -159,7 +160,7 @@ class ActiveMethod(Method):
                 estimate = estimate.with_details(calls_needed=needed).ended(
                     None, f"About {needed:,} more calls should do."
                 )
-            estimate = estimate.ended(None, *left_undone(data, trainer, posterior.pf))
+            estimate = estimate.ended(None, *left_undone(data, trainer, posterior.pf, ensemble))
         return self._completed(run, estimate, posterior, trainer, cov, finished)
 
     def _judged(self, run: Run, posterior: PfPosterior, trainer: Trainer, finished: bool) -> Estimate:
@@ -212,9 +213,9 @@ class ActiveMethod(Method):
         return estimate
 
 
-def left_undone(data: Data, trainer: Trainer, pf: float) -> list[str]:
+def left_undone(data: Data, trainer: Trainer, pf: float, ensemble: Ensemble) -> list[str]:
     """The warnings of a run that was cut short."""
-    return [UNEXPLORED] * (explorations_owed(data, trainer.size, pf) > 1) + [OUTDONE] * trainer.outdone
+    return [UNEXPLORED] * (explorations_owed(data, trainer.size, pf) > 1) + [OUTDONE] * ensemble.outdone
 
 
 def stops_on_interval(method: ActiveMethod) -> bool:

@@ -81,7 +81,7 @@ def remarks(run: Run, ensemble: Ensemble, pf: float, finished: bool) -> list[str
     region = intervals.with_failed_region(
         Estimate(), ensemble, trainer, data, policy, run.stream(Purpose.INTEGRATION), run.tol
     )
-    return [*region.warnings, *([] if finished else left_undone(data, trainer, pf))]
+    return [*region.warnings, *([] if finished else left_undone(data, trainer, pf, ensemble))]
 
 
 def with_failures(run: Run, estimate: Estimate, ensemble: Ensemble, component: int | None) -> Estimate:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -13,7 +14,6 @@ from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, listing
 from aklearn.base.text import canonical
 from aklearn.models.model import Model
-from aklearn.problem.evidence.quantities import Evidence
 from aklearn.problem.limit_state import LimitState
 
 _LEAST_COST = 1e-12
@@ -51,14 +51,22 @@ def check_cost(cost: Any) -> None:
 
 
 class CoarseLimit(LimitState):
-    """The same limit states over the coarse model. Those of one fine call stand in for the outputs that it lacks."""
+    """The same limit states over the coarse model, without evidence or noise. The outputs of one fine call stand in for
+    those that it lacks."""
 
     is_coarse = True
 
-    def __init__(self, fine: LimitState, cost: float) -> None:
-        vars(self).update(vars(fine), cost=cost, noise=None, coarse=None)
-        self.evidence = Evidence((), fine.space, fine.parameters)
-        self.stand_ins: dict[str, Any] = dict.fromkeys(fine.needed, 1.0)
+    def __init__(self, fine: LimitState, formulas: Any, system: Any, cost: float) -> None:
+        """``formulas`` and ``system`` are those that ``fine`` was made from."""
+        super().__init__(fine.space, formulas, system, fine.parameters, fine.labels)
+        self.cost, self._names, self._ones = cost, fine._names, dict.fromkeys(fine.needed, 1.0)
+        self._stand_ins: Callable[[], Mapping[str, Any]] = dict
+
+    def with_stand_ins(self, outputs: Callable[[], Mapping[str, Any]]) -> CoarseLimit:
+        """A copy for one run, which gives the outputs of a fine call. Until it does, ones stand in."""
+        other = copy.copy(self)
+        other._stand_ins = outputs
+        return other
 
     def attach(self, model: Model) -> None:
         self.model = model
@@ -80,5 +88,6 @@ class CoarseLimit(LimitState):
 
     def scope(self, x: Array, outputs: Mapping[str, Any], names: Collection[str] | None = None) -> dict[str, Any]:
         given = {*map(canonical, outputs), *[self.model.alias] * ("g" in outputs)}
-        lacking = {k: np.asarray(v) for k, v in self.stand_ins.items() if k not in given}
+        stand_ins = self._ones | {canonical(name): value for name, value in self._stand_ins().items()}
+        lacking = {k: np.asarray(v) for k, v in stand_ins.items() if k not in given}
         return super().scope(x, {**lacking, **outputs}, names)

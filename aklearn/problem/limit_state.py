@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +25,6 @@ from aklearn.problem.evidence.quantities import Evidence
 from aklearn.problem.function import FunctionFormula
 from aklearn.problem.margin import Wiring
 
-if TYPE_CHECKING:
-    from aklearn.problem.coarse import CoarseLimit
-
 NOISES = ("stochastic", "numerical")
 
 
@@ -38,7 +35,7 @@ class LimitState:
     """
 
     model: Model
-    coarse: CoarseLimit | None = None
+    coarse: LimitState | None = None  # the same limit states over a coarse model
     evidence: Evidence
     is_coarse, cost = False, 1.0  # of a call, in calls of the fine model
 

@@ -77,7 +77,7 @@ class Recipe:
         if self.coarse is not None:
             if self.noise == "stochastic" or isinstance(limit.model, NoOutputs):
                 raise InputError("A coarse model needs a fine one that repeats itself: no formula, and not stochastic.")
-            limit.coarse = CoarseLimit(limit, self.coarse[1])
+            limit.coarse = CoarseLimit(limit, self.formulas, self.system, self.coarse[1])
             with within("The coarse model"):
                 self.coarse[0](limit.coarse)
             share_file(limit.model, limit.coarse.model)

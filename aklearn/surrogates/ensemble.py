@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from aklearn.base.arrays import Array
 from aklearn.base.threads import single_threaded
 from aklearn.inputs.system import System
+from aklearn.surrogates.error_scale import predicted_band
 from aklearn.surrogates.exact import Exact
 from aklearn.surrogates.protocol import Members, Surrogate
 from aklearn.surrogates.updating import Given, Reading
@@ -26,6 +27,9 @@ class Ensemble:
     counts_noise: bool = True  # whether the calls' scatter about the surrogates is part of the risk
     given: Given | None = None  # the evidence on which its probability is conditional
     readings: tuple[Reading, ...] = ()  # whose likelihood weighs its probability
+    unscaled: tuple[Surrogate, ...] = ()  # the leader of all that is learned, before its error scale, if it has one
+    outdone: bool = False  # whether our own Kriging has joined a user's surrogate
+    coarse: Ensemble | None = None  # of the coarse model, on which it rests
 
     def at(self, fixed: ArrayLike) -> Ensemble:
         """Parameters beyond those given stay as they are."""
@@ -89,6 +93,12 @@ class Ensemble:
             predictions = [(*surrogate.predict(u), surrogate.latent(threshold)) for _, surrogate in members]
             margins.append(np.min([mean - sigmas * std - level for mean, std, level in predictions], axis=0))
         return self.system.margin(margins)
+
+    def expectations(self, u: Array) -> list[list[list[float]]]:
+        """For the notes: per point and limit state, the g predicted and one σ to either side, before it is scaled."""
+        if not (self.unscaled and len(u)):
+            return [[] for _ in u]
+        return np.stack([predicted_band(each, u) for each in self.unscaled], axis=1).tolist()
 
     def noise_of(self, surrogate: Surrogate) -> float:
         return surrogate.noise if self.counts_noise or surrogate.classifies else 0.0

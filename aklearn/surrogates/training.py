@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError
 from aklearn.base.threads import single_threaded
 from aklearn.evaluation.cache import Data
@@ -21,7 +20,7 @@ from aklearn.surrogates.choice import fitter_of, load_surrogate, users_part
 from aklearn.surrogates.classification.classifier import TWO_VALUED, classify
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
-from aklearn.surrogates.error_scale import beneath_noise, error_scale, predicted_band
+from aklearn.surrogates.error_scale import beneath_noise, error_scale
 from aklearn.surrogates.exact import Exact
 from aklearn.surrogates.gp.selection import Selector
 from aklearn.surrogates.multioutput.outputs import OutputLearner
@@ -77,7 +76,6 @@ class Trainer:
             self._recalibrate = False
         own = partial(Trainer, space, system, Kriging(), False, wiring, columns, noise=noise, evidence=evidence)
         self._own = own() if is_users and recalibrate else None
-        self.outdone = False  # whether our own Kriging last joined the user's surrogate
         self._learners: list[OutputLearner] = []
         if wiring is not None and isinstance(surrogate, Kriging):  # a regressor has no covariance of outputs
             if list(read) != wiring.columns:
@@ -131,21 +129,23 @@ class Trainer:
         elif len(self._fitters) > named:
             good = replace(good, values=np.column_stack([good.values, system.margin(good.values.T)]))
             system = System(((named,),))
-        rough = self.coarse and self.coarse(effort)
+        rough = self.coarse(effort) if self.coarse else None
         coarse = dict(enumerate(rough.leaders if rough else ()))
         components = [self._members(i, good, effort, coarse.get(i)) for i in range(len(self._fitters))]
         if self.noise is None:
             components = [clear_of_ties(members, good.values[:, i]) for i, members in enumerate(components)]
-        self._scales = [
+        scales = [
             error_scale(good, i) if self._recalibrate and not members[0][1].classifies else 1.0
             for i, members in enumerate(components)
         ]
         if self.noise == "numerical" and self._recalibrate:
-            self._scales = [beneath_noise(k, each[0][1]) for k, each in zip(self._scales, components, strict=True)]
-        components = [[(w, s.inflated(k)) for w, s in each] for each, k in zip(components, self._scales, strict=True)]
+            scales = [beneath_noise(k, each[0][1]) for k, each in zip(scales, components, strict=True)]
+        components = [[(w, s.inflated(k)) for w, s in each] for each, k in zip(components, scales, strict=True)]
+        outdone = False
         if self._own is not None and effort == Effort.THOROUGH:
-            components = self._with_our_own(self._own, components, good)
-        self._leaders, of_evidence = [each[0][1] for each in components], components[named:]
+            components, outdone = _with_our_own(self._own, components, scales, good)
+        unscaled = tuple(each[0][1].inflated(1 / k) for each, k in zip(components, scales, strict=True))
+        of_evidence = components[named:]
         components = components[:named] if self._evidence else components
         if len(good) < len(data):
             # Counted as safe, the system fails only where the model runs; else also wherever it does not.
@@ -155,29 +155,33 @@ class Trainer:
             system = (system.and_fails if safe else system.or_fails)(len(components) - 1)
         given = _given(self._evidence, components, system, of_evidence) if self._evidence else None
         return Ensemble(
-            components, system, data.u.shape[1], np.zeros(self.space.ranged), self.noise != "numerical", given
+            components,
+            system,
+            data.u.shape[1],
+            np.zeros(self.space.ranged),
+            self.noise != "numerical",
+            given,
+            unscaled=unscaled if self._recalibrate else (),
+            outdone=outdone,
+            coarse=rough,
         )
 
-    def _with_our_own(self, own: Trainer, components: list[Members], data: Data) -> list[Members]:
-        """Before a run ends, our Kriging joins a user's surrogate that predicts calls clearly worse or too surely.
 
-        Where the two agree that changes nothing. Where they do not, it is doubt.
-        """
-        joined, self.outdone = [], False
-        for i, members in enumerate(components):
-            ours = own._members(i, data, Effort.THOROUGH)[0][1]
-            is_worse = not ours.classifies and _error(ours) < _CLEARLY_BETTER * _error(members[0][1])
-            is_poor = is_worse or self._scales[i] > _TOO_SURE
-            joined.append([*((w / 2, each) for w, each in members), (0.5, ours)] if is_poor else members)
-            self.outdone |= is_poor
-        return joined
+def _with_our_own(
+    own: Trainer, components: list[Members], scales: list[float], data: Data
+) -> tuple[list[Members], bool]:
+    """The components, and whether our Kriging has joined any where a user's predicts clearly worse or too surely.
 
-    def expectations(self, u: Array) -> list[list[list[float]]]:
-        """For the notes: per point and limit state, the g predicted and one σ to either side, before it is scaled."""
-        if not self._recalibrate:
-            return [[] for _ in u]
-        pairs = zip(self._leaders, self._scales, strict=True)
-        return np.stack([predicted_band(leader.inflated(1 / scale), u) for leader, scale in pairs], axis=1).tolist()
+    Where the two agree that changes nothing. Where they do not, it is doubt.
+    """
+    joined, outdone = [], False
+    for i, members in enumerate(components):
+        ours = own._members(i, data, Effort.THOROUGH)[0][1]
+        is_worse = not ours.classifies and _error(ours) < _CLEARLY_BETTER * _error(members[0][1])
+        is_poor = is_worse or scales[i] > _TOO_SURE
+        joined.append([*((w / 2, each) for w, each in members), (0.5, ours)] if is_poor else members)
+        outdone |= is_poor
+    return joined, outdone
 
 
 def _given(evidence: Evidence, components: list[Members], system: System, learned: list[Members]) -> Given:
