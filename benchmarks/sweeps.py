@@ -10,7 +10,7 @@ import loky
 import numpy as np
 
 import aklearn as ak
-from aklearn.methods.sweeping import FLOOR
+from aklearn.questions.sweep import FLOOR
 from benchmarks.common import parser, seeds_of, show
 
 

@@ -9,7 +9,7 @@ from tests.support import ROOT
 
 LAYERS = [
     *("base", "inputs", "models", "problem", "storage", "evaluation", "surrogates", "estimators", "active"),
-    *("optimisation", "methods", "explain"),
+    *("optimisation", "questions", "methods", "explain"),
     *("files", "report", "analyses", "studies", "cli"),
     *("stop", "_public", "__init__", "__main__"),
 ]

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import aklearn as ak
 from aklearn.inputs.seed import seeds
-from aklearn.methods import stalled
+from aklearn.questions import stalled
 from aklearn.surrogates.stochastic import scatter
 from tests.support import NORMAL, ROOT, WITHOUT_TORCH, Counted, cli, holds, journal, quick, said, solver_problem, write
 

@@ -8,13 +8,14 @@ Sudret and Deheeger, "Metamodel-based importance sampling for structural reliabi
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Proposal, State
 from aklearn.base.arrays import Array, effective_size, resample
 from aklearn.base.streams import Purpose
 from aklearn.base.threads import single_threaded
@@ -66,34 +67,32 @@ def _targets(weights: Array, chance: Array) -> Array:
     return targets / targets.sum(axis=1, keepdims=True)
 
 
-@dataclass(frozen=True)
-class Counting:
-    """Draws the calls at random. Over a range of parameters, ``among`` gives the posteriors that share a batch."""
+def counting_calls(run: ActiveRun, state: State) -> Proposal | None:
+    """Points in random order, so that any first few are a fair draw too, with what ``counted`` needs of each."""
+    if not (state.wants_more and (posteriors := state.focus.counted)):
+        return None
+    width, rng, space = run.width(), run.stream(Purpose.COUNTING), run.evaluator.space
+    size = width * max(run.evaluator.n_calls // (_GROWTH * width), 1)
+    counts, is_ranged = (
+        np.bincount(resample(np.ones(len(posteriors)), size, rng)),
+        space.ranged > 0 and not space.pinned,
+    )
+    pairs = zip(posteriors, counts, strict=False)
+    drawn = [each for posterior, count in pairs if count for each in _drawn(posterior, count, rng, is_ranged)]
+    order = rng.permutation(len(drawn))
+    return Proposal(COUNT, np.array([drawn[i][0] for i in order]), [drawn[i][1] for i in order])
 
-    evaluator: Evaluator
-    among: Callable[[PfPosterior], Sequence[PfPosterior]] | None = None
 
-    def batch(self, latest: PfPosterior, width: int) -> tuple[Array, list[Note]]:
-        """Points in random order, so that any first few are a fair draw too, with what ``counted`` needs of each."""
-        size = width * max(self.evaluator.n_calls // (_GROWTH * width), 1)
-        rng = self.evaluator.stream(Purpose.COUNTING)
-        posteriors = self.among(latest) if self.among else [latest]
-        counts = np.bincount(resample(np.ones(len(posteriors)), size, rng))
-        drawn = [each for pair in zip(posteriors, counts, strict=False) if pair[1] for each in self._drawn(*pair, rng)]
-        order = rng.permutation(len(drawn))
-        return np.array([drawn[i][0] for i in order]), [drawn[i][1] for i in order]
-
-    def _drawn(self, posterior: PfPosterior, count: int, rng: np.random.Generator) -> list[tuple[Array, Note]]:
-        pool = pool_of(posterior, rng, _PILOT if self.among else max(_POOL, 50 * count))
-        shares = np.minimum(pool.shares, 0.5 / count)  # so that none is drawn twice
-        shares, terms = shares / shares.sum(), pool.weights * pool.chance
-        shared = {"base": float(terms.sum()), "of_pool": float(len(terms) * np.var(terms))}
-        shared["variance"] = pool._replace(shares=shares).spread ** 2
-        rows = np.unique(resample(shares, count, rng)).tolist()
-        draws = [{**shared, "weight": pool.weights[i] / shares[i], "chance": pool.chance[i]} for i in rows]
-        return [
-            (pool.u[i], {"why": COUNT} | ({} if self.among else {"draw": d})) for i, d in zip(rows, draws, strict=True)
-        ]
+def _drawn(posterior: PfPosterior, count: int, rng: np.random.Generator, is_ranged: bool) -> list[tuple[Array, Note]]:
+    """Over a range of parameters the calls only train the surrogate, since no value gets enough of them to count."""
+    pool = pool_of(posterior, rng, _PILOT if is_ranged else max(_POOL, 50 * count))
+    shares = np.minimum(pool.shares, 0.5 / count)  # so that none is drawn twice
+    shares, terms = shares / shares.sum(), pool.weights * pool.chance
+    shared = {"base": float(terms.sum()), "of_pool": float(len(terms) * np.var(terms))}
+    shared["variance"] = pool._replace(shares=shares).spread ** 2
+    rows = np.unique(resample(shares, count, rng)).tolist()
+    draws = [{**shared, "weight": pool.weights[i] / shares[i], "chance": pool.chance[i]} for i in rows]
+    return [(pool.u[i], {"why": COUNT} | ({} if is_ranged else {"draw": d})) for i, d in zip(rows, draws, strict=True)]
 
 
 def counted(evaluator: Evaluator, policy: str) -> Estimate | None:
@@ -125,4 +124,4 @@ def better_of(surrogate: Estimate, count: Estimate | None) -> Estimate:
     both = {"surrogate_pf": surrogate.pf, "counted_pf": count.pf, "counted_interval": count.interval}
     if low > 0 and high / low < most / least and least <= surrogate.pf <= most:
         return surrogate.with_details(**both)
-    return Estimate(count.pf, count.interval, surrogate.status, (), surrogate.details | count.details | both)
+    return replace(surrogate, pf=count.pf, interval=count.interval, warnings=()).with_details(**count.details | both)

@@ -1,155 +1,124 @@
-"""The loop that every active method runs."""
+"""The loop that every active method runs: fit, integrate, and call the model where that helps most."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from aklearn.active.acquisition.exploration import Exploration, Proposal
-from aklearn.active.acquisition.learner import Learner, stopping_score
+from aklearn.active import coarse
+from aklearn.active.acquisition.exploration import is_due, owed_calls
+from aklearn.active.acquisition.learner import stopping_score
 from aklearn.active.acquisition.ranking import Ranking
-from aklearn.active.coarse import CoarseLearning
-from aklearn.active.counting import Counting
 from aklearn.active.initial_design import Design, starting_batches
-from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.stopping import Step, holds
+from aklearn.active.proposers import first_proposal
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Fit, Focus, Proposal, Stage, State
+from aklearn.active.stopping import Step, holds, recalled
 from aklearn.base.arrays import Array
 from aklearn.base.threads import single_threaded
-from aklearn.evaluation.cache import Data
 from aklearn.evaluation.dispatch import OutOfCalls
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.storage.calls import Note
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
-from aklearn.surrogates.training import Trainer
 
 
 class Stuck(Exception):
     """Learning cannot go on, for the reason given."""
 
 
-@dataclass
-class Stage:
-    """One thing to learn, such as a subset level. ``integrate`` gives its probability's posterior.
+def start(run: ActiveRun, design: Design, size: int) -> None:
+    """Calls the initial design."""
+    evaluator = run.evaluator
+    for points in starting_batches(evaluator, run.trainer, design, size, run.width, run.seed):
+        _evaluate(evaluator, evaluator.space.within_ranges(points), [{"why": "start"}] * len(points))
+    coarse.start(run)
 
-    Over a range of parameters that is the posterior which needs a call most. ``training`` picks the calls to fit to.
-    With ``counting``, the calls are drawn at random and the learner picks none.
+
+def learn(run: ActiveRun, stage: Stage, state: State | None = None) -> Generator[State, None, State]:
+    """Yields each step, until the stop rule holds, nothing is proposed and no call is under way. Returns the last."""
+    while True:
+        state = _step(run, stage, state)
+        yield state
+        proposal = first_proposal(run, state)
+        if state.may_stop and proposal is None and not run.evaluator.running:
+            return state
+        _call(run, state, proposal)
+
+
+def improve(run: ActiveRun, state: State, focus: Focus) -> State:
+    """Calls one more batch, for a focus of the caller's. Returns the state to go on from."""
+    state = replace(state, focus=focus, ranking=Ranking(focus.posterior, run.learner, run.evaluator), may_stop=False)
+    _call(run, state, first_proposal(run, state))
+    return state
+
+
+def _step(run: ActiveRun, stage: Stage, last: State | None) -> State:
+    """Fits and integrates: roughly while exploring calls are owed, and thoroughly once more before stopping.
+
+    Once the stop rule has held, the learner waits for all calls under way. The interval scatters from step to step, and
+    each step that fell just short would set every worker going again.
     """
-
-    name: str
-    integrate: Callable[[Ensemble, Data, Effort], PfPosterior]
-    stop: Callable[[Sequence[Step]], bool]
-    tol: float
-    exploration: Exploration | None = None
-    training: Callable[[Data], Data] = lambda data: data
-    counting: Counting | None = None
-    doubt: Callable[[], float | None] = lambda: None
-
-
-@dataclass
-class Loop:
-    """``width`` gives the batch size. ``ensemble`` and ``posterior`` are the latest."""
-
-    evaluator: Evaluator
-    trainer: Trainer
-    learner: Learner
-    width: Callable[[], int]
-    seed: int
-    coarse: CoarseLearning | None = None
-    ensemble: Ensemble = field(init=False)
-    posterior: PfPosterior = field(init=False)
-    history: list[Step] = field(default_factory=list)
-
-    def start(self, design: Design, size: int) -> None:
-        for points in starting_batches(self.evaluator, self.trainer, design, size, self.width, self.seed):
-            self._evaluate(self.evaluator.space.within_ranges(points), [{"why": "start"}] * len(points))
-        if self.coarse:
-            self.coarse.start()
-
-    def learn(self, stage: Stage, goes_on: bool = False) -> Iterator[Step]:
-        """Add calls until the stop rule holds, exploration has nothing to ask, and no call is under way.
-
-        Once the rule has held, the learner waits for all calls under way. The interval scatters from step to step, and
-        each step that fell just short would set every worker going again.
-        """
-        self.history, waits = self.history if goes_on else recalled(self.evaluator.data(), stage.name), False
-        while True:
-            ranking = self._update(stage)
-            yield self.history[-1]
-            done = holds(stage.stop, self.history)
-            proposal = stage.exploration.propose(self.posterior, self.width(), done) if stage.exploration else None
-            if done and proposal is None and not self.evaluator.running:
-                return
-            waits = bool(self.evaluator.running) and (done or waits)
-            self._call(stage, ranking, proposal, fill=not waits)
-
-    def improve(self, stage: Stage, posterior: PfPosterior) -> None:
-        """One more batch, chosen on a posterior of the caller's."""
-        self._call(stage, Ranking(posterior, self.learner, self.evaluator))
-
-    def _update(self, stage: Stage) -> Ranking:
-        """Fit and integrate: roughly while exploring calls are owed, and thoroughly once more before stopping."""
-        if self.coarse:
-            self.coarse.accompany(getattr(self, "posterior", None))
-        owed = stage.exploration.owed(self.history[-1].pf if self.history else 1.0) if stage.exploration else 0
-        ranking = self._step(stage, Effort.LIGHT if owed > 1 else Effort.USUAL, owed)
-        is_last = bool(stage.exploration) and not owed and not self.evaluator.running
-        if (is_last or self.posterior.provisional) and holds(stage.stop, self.history):
-            self.history.pop()
-            ranking = self._step(stage, Effort.THOROUGH, refit=is_last)
-        return ranking
-
-    @single_threaded
-    def _step(self, stage: Stage, effort: Effort, owed: int = 0, refit: bool = True) -> Ranking:
-        data = stage.training(self.evaluator.data())
-        if refit:
-            self.ensemble = self.trainer.fit(data, self.evaluator.on_failure, effort)
-        self.posterior = posterior = stage.integrate(self.ensemble, data, effort)
-        ranking = Ranking(posterior, self.learner, self.evaluator)
-        # A step that cannot stop, and whose calls all explore, has no use for the learner.
-        only_explores = (
-            stage.exploration and self.history and owed > self.width() and stage.exploration.is_due(posterior)
-        )
-        score = 0.0 if stage.counting else self.history[-1].score if only_explores else ranking.best
-        self.history.append(
-            Step._of(posterior, self.evaluator.n_calls, score, stopping_score(self.learner), stage.tol, stage.doubt())
-        )
-        return ranking
-
-    def _call(self, stage: Stage, ranking: Ranking, proposal: Proposal | None = None, fill: bool = True) -> None:
-        """Evaluate the proposal's points, and ``fill`` the batch with the learner's choice."""
-        evaluator = self.evaluator
-        if self.coarse and proposal is None and fill and not stage.counting and self.coarse.improves(ranking.posterior):
-            return None
-        if stage.counting and proposal is None and fill:
-            return self._evaluate(*stage.counting.batch(ranking.posterior, self.width()))
-        why, given = proposal or ("learn", np.empty((0, evaluator.space.dimension)))
-        given = evaluator.space.within_ranges(given)
-        room = (fill and not stage.counting) * (min(self.width(), max(evaluator.remaining, 1)) - len(given))
-        points = np.vstack([given, ranking.choose(room, np.vstack([evaluator.pending, given]))])
-        shared = {"stage": stage.name, "step": self.history[-1]._for_note()}
-        expected = enumerate(self.ensemble.expectations(points))
-        return self._evaluate(
-            points, [{"why": why if i < len(given) else "learn", "expected": e, **shared} for i, e in expected]
-        )
-
-    def _evaluate(self, points: Array, notes: Sequence[Note]) -> None:
-        """Returns when all have ended or, if the evaluator keeps busy, when a call has and a worker is free."""
-        evaluator, before = self.evaluator, self.evaluator.n_calls
-        affordable, awaited = evaluator.remaining, evaluator.running
-        if not affordable and not awaited:
-            raise OutOfCalls
-        evaluator.evaluate(points[:affordable], notes[:affordable])
-        if affordable < len(points) and not awaited:
-            evaluator.finish()
-            raise OutOfCalls
-        if evaluator.n_calls == before:
-            raise Stuck("Every candidate worth evaluating has been evaluated, and the stop rule still does not hold.")
+    before, running = last.focus if last else None, bool(run.evaluator.running)
+    history = last.history if last and last.stage.name == stage.name else recalled(run.evaluator.data(), stage.name)
+    coarse.accompany(run, before)
+    owed = owed_calls(run, stage, before, history[-1].pf if history else 1.0)
+    state = _assessed(run, stage, history, before, Effort.LIGHT if owed > 1 else Effort.USUAL, owed)
+    is_last = stage.confirms and not owed and not running
+    if state.may_stop and (is_last or state.posterior.provisional):
+        state = _assessed(run, stage, history, state.focus, Effort.THOROUGH, kept=None if is_last else state.ensemble)
+    return replace(state, waits=running and (state.may_stop or bool(last and last.waits)))
 
 
-def recalled(data: Data, stage: str) -> list[Step]:
-    """The earlier steps of a stage, from the notes of the calls that they led to."""
-    steps = {note["step"]["n_calls"]: note["step"] for note in data.notes if note.get("stage") == stage}
-    return [Step(**steps[n_calls]) for n_calls in sorted(steps)]
+@single_threaded
+def _assessed(
+    run: ActiveRun,
+    stage: Stage,
+    history: Sequence[Step],
+    before: Focus | None,
+    effort: Effort,
+    owed: int = 0,
+    kept: Ensemble | None = None,
+) -> State:
+    """The state on the calls so far. It fits them anew unless an ensemble is ``kept``."""
+    data = stage.training(run.evaluator.data())
+    ensemble = kept or run.trainer.fit(data, run.policy, effort)
+    focus = stage.look(Fit(ensemble, data, effort, history, before))
+    ranking = Ranking(focus.posterior, run.learner, run.evaluator)
+    # A step that cannot stop, and whose calls all explore, has no use for the learner.
+    only_explores = history and owed > run.width() and is_due(run, focus.posterior)
+    score = 0.0 if focus.counted else history[-1].score if only_explores else ranking.best
+    step = Step._of(focus.posterior, run.evaluator.n_calls, score, stopping_score(run.learner), stage.tol, focus.doubt)
+    return State(stage, ensemble, focus, ranking, [*history, step], holds(stage.stop, [*history, step]))
+
+
+def _call(run: ActiveRun, state: State, proposal: Proposal | None) -> None:
+    """Evaluates the proposal's points, with the learner's choice for the rest of the batch."""
+    evaluator = run.evaluator
+    why, given, notes, for_coarse = proposal or Proposal("learn", np.empty((0, evaluator.space.dimension)))
+    if for_coarse:
+        return coarse.call(run, given, why, state.ensemble.coarse)
+    if notes:
+        return _evaluate(evaluator, given, notes)
+    given = evaluator.space.within_ranges(given)
+    room = 0 if state.waits or state.focus.counted else min(run.width(), max(evaluator.remaining, 1)) - len(given)
+    points = np.vstack([given, state.ranking.choose(room, np.vstack([evaluator.pending, given]))])
+    shared = {"stage": state.stage.name, "step": state.history[-1]._for_note()}
+    expected = enumerate(state.ensemble.expectations(points))
+    notes = [{"why": why if i < len(given) else "learn", "expected": each, **shared} for i, each in expected]
+    return _evaluate(evaluator, points, notes)
+
+
+def _evaluate(evaluator: Evaluator, points: Array, notes: Sequence[Note]) -> None:
+    """Returns when all have ended or, if the evaluator keeps busy, when a call has and a worker is free."""
+    before, affordable, awaited = evaluator.n_calls, evaluator.remaining, evaluator.running
+    if not affordable and not awaited:
+        raise OutOfCalls
+    evaluator.evaluate(points[:affordable], notes[:affordable])
+    if affordable < len(points) and not awaited:
+        evaluator.finish()
+        raise OutOfCalls
+    if evaluator.n_calls == before:
+        raise Stuck("Every candidate worth evaluating has been evaluated, and the stop rule still does not hold.")

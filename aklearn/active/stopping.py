@@ -13,6 +13,7 @@ from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.base.arrays import beta_of
 from aklearn.base.errors import InputError, blamed_on, check_choice, check_count, check_number
 from aklearn.estimators.estimate import half_width
+from aklearn.evaluation.cache import Data
 from aklearn.models.usercode import FileFunction
 
 NEGLIGIBLE = 1e-12  # a probability below this is not pursued
@@ -53,6 +54,12 @@ class Step:
 
     def _for_note(self) -> dict[str, float | None]:
         return {key: value for key, value in asdict(self).items() if key != "doubt" or value is not None}
+
+
+def recalled(data: Data, stage: str) -> list[Step]:
+    """The earlier steps of a stage, from the notes of the calls that they led to."""
+    steps = {note["step"]["n_calls"]: note["step"] for note in data.notes if note.get("stage") == stage}
+    return [Step(**steps[n_calls]) for n_calls in sorted(steps)]
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.active.run import ActiveRun, Run
 from aklearn.estimators.estimate import Estimate
 from aklearn.evaluation.evaluator import Evaluator
-from aklearn.methods.base import Run
 from aklearn.surrogates.effort import Effort
 
 _UNUSED = "The coarse model explains too little of the fine one, so the result does not rest on it."
@@ -24,12 +24,12 @@ def with_coarse(estimate: Estimate, run: Run) -> Estimate:
         "cost": calls.limit.cost,
         "failed_calls": failed,
     }
-    data, trainer = run.evaluator.data().take(run.evaluator.data().ok), run.trainer
-    if trainer and trainer.coarse and len(data) > 2 and (rough := trainer.coarse(Effort.USUAL)):
+    data, ensemble = run.evaluator.data().take(run.evaluator.data().ok), estimate.ensemble
+    if isinstance(run, ActiveRun) and run.coarse and len(data) > 2 and (rough := run.coarse(Effort.USUAL)):
         fine, coarse = calls.limit.system.margin(data.values.T), rough.value(data.u)
         correlation = np.corrcoef(fine, coarse)[0, 1] if np.ptp(fine) and np.ptp(coarse) else 0.0
         found |= {"correlation": correlation, "fine_g": fine, "coarse_g": coarse}
-    is_unused = run.ensemble is not None and all(s.coarse_share(data.u[:1]) is None for s in run.ensemble.leaders)
+    is_unused = ensemble is not None and all(s.coarse_share(data.u[:1]) is None for s in ensemble.leaders)
     failures = f"The coarse model failed at {failed:,} points, which says nothing of the structure."
     estimate = estimate.ended(estimate.status, *[_UNUSED] * is_unused, *[failures] * bool(failed))
     return estimate.with_details(coarse=estimate.details.get("coarse", {}) | found)

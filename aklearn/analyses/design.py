@@ -11,17 +11,17 @@ from scipy.special import ndtr
 
 from aklearn.analyses.estimate import analyse
 from aklearn.analyses.goals import OfParameters, constraints_of
-from aklearn.analyses.ranges import Answer, auto_options, ranged, ranges_of
+from aklearn.analyses.ranges import Answer, ranged, ranges_of
 from aklearn.analyses.result import Result, evidence_rows
 from aklearn.base.arrays import beta_of
 from aklearn.base.errors import InputError, check_choice, check_number, listing
 from aklearn.base.plain import plain
 from aklearn.methods.base import Method
-from aklearn.methods.designing import Designing
 from aklearn.models.identity.reading import read_model
 from aklearn.optimisation.goal import Goal, scattered
 from aklearn.optimisation.optimum import Target
 from aklearn.problem.problem import Problem, limit_of
+from aklearn.questions.design import Sizing
 
 MOST_PARAMETERS = 10
 _TRIALS = 64  # designs, whose cost and constraints a stored answer keeps
@@ -137,7 +137,7 @@ def design(
         else Goal(list(laws.values()), price.of_scores(laws), {k: each.of_scores(laws) for k, each in rules.items()})
     )
     key = repr(sorted(read_model([cost, constraints, base.parameters], {}).parts.items()))
-    chosen = Designing(targets=_targets(beta, list(base.formulas)), goal=goal, key=key, **auto_options(method))
+    question = Sizing(_targets(beta, list(base.formulas)), goal, key)
 
     trial = scattered(len(laws), _TRIALS, np.random.default_rng(0))
     cheap = [float(value) for each in (price, *rules.values()) if each for value in each.at_scores(laws, trial)]
@@ -149,7 +149,7 @@ def design(
         spent = float(price({name: np.array([value]) for name, value in found["parameters"].items()})[0])
         return replace(result, details={**result.details, "design": found | {"cost": spent}})
 
-    return Design(analyse(problem, limit, "design", chosen, priced, also_read=read, cheap=cheap, **options))
+    return Design(analyse(problem, limit, question, method, priced, also_read=read, cheap=cheap, **options))
 
 
 def _targets(beta: Any, names: list[str]) -> tuple[Target, ...]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.active.run import ActiveRun, Run
 from aklearn.analyses.agreement import with_coarse
 from aklearn.analyses.progress import Reporter
 from aklearn.analyses.recall import cheap_values, still_holds
@@ -24,7 +25,7 @@ from aklearn.evaluation.evaluator import Evaluator, Wanted
 from aklearn.evaluation.executors.local import Runner
 from aklearn.evaluation.suspicions import suspicions
 from aklearn.explain.source import Source
-from aklearn.methods.base import Run, cut_short, estimates, uses_coarse
+from aklearn.methods.base import cut_short, estimates, prepared, uses_coarse
 from aklearn.models.identity.parts import Identity
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage import corrections
@@ -99,21 +100,24 @@ class Analysis:
             self.evaluator.n_calls, self._latest.pf, self._latest.interval, running=running, at=self._latest.at
         )
 
-    def _record(self, estimate: Estimate, advice: Sequence[str] = ()) -> None:
+    def _record(self, estimate: Estimate) -> None:
         self._latest = estimate
         if self._history and self._history[-1].n_calls == self.evaluator.n_calls:
             self._history.pop()
         self._history.append(Progress(self.evaluator.n_calls, float(estimate.pf), _pair(estimate.interval)))
-        self._report.step(replace(self._history[-1], advice=tuple(advice), running=self._now().running, at=estimate.at))
+        self._report.step(
+            replace(self._history[-1], advice=estimate.advice, running=self._now().running, at=estimate.at)
+        )
 
     def _new_run(self, policy: str) -> Run:
-        return Run(self.evaluator, self.settings.seed, self.settings.tol, self._width, policy)
+        settings = self.settings
+        return prepared(settings.method, Run(self.evaluator, settings.seed, settings.tol, self._width, policy))
 
     def _drive(self, run: Run, asking: bool = False) -> Estimate:
         method, self._latest = self.settings.method, Estimate()
         try:
             for estimate in estimates(method, run):
-                self._record(estimate, run.advice)
+                self._record(estimate)
             return self._latest
         except OutOfCalls:
             status = Status.BUDGET_EXHAUSTED
@@ -129,7 +133,7 @@ class Analysis:
         except KeyboardInterrupt:
             status, warning = Status.INTERRUPTED, "The run was interrupted."
         try:
-            return cut_short(method, run, self._latest).ended(status, warning, *run.advice)
+            return cut_short(method, run, self._latest).ended(status, warning, *self._latest.advice)
         except KeyboardInterrupt:
             return Estimate().ended(Status.INTERRUPTED, "The run was interrupted before its calls were assessed.")
         finally:
@@ -185,9 +189,9 @@ class Analysis:
             tuple(self._history),
             plain(estimate.details),
             self._setup | self._versions(),
-            Source.of(self.evaluator, self._shown.space, self.settings.seed, run.ensemble),
+            Source.of(self.evaluator, self._shown.space, self.settings.seed, estimate.ensemble),
         )
-        idle = self.evaluator.idle_share * (run.trainer is not None and not self.evaluator.keeps_busy)
+        idle = self.evaluator.idle_share * (isinstance(run, ActiveRun) and not self.evaluator.keeps_busy)
         return replace(self._completed(result), _idle=idle), estimate.warnings
 
     def _versions(self) -> dict[str, Any]:
@@ -201,7 +205,7 @@ class Analysis:
         estimate = estimate.with_details(failed_calls=failed).ended(estimate.status, note)
         if self.evaluator.is_after_suspect_streak and not self.evaluator.remaining:
             estimate = estimate.ended(estimate.status, _UNTESTED)
-        if run.policy != "unknown" or run.trainer is not None:
+        if run.policy != "unknown" or isinstance(run, ActiveRun):
             return estimate
         # The first pass took them as safe. The same seed finds most of the second pass in the cache.
         worst = Estimate() if estimate.status == Status.INTERRUPTED else self._drive(self._new_run("failure"))

@@ -21,10 +21,12 @@ from aklearn.base.errors import InputError, suggestion
 from aklearn.explain.source import Source
 from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
-from aklearn.methods.auto import Auto
+from aklearn.methods.auto import Answering, Auto
 from aklearn.methods.base import Method, objections, uses_coarse
 from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, analysed_limit_of, limit_of
+from aklearn.questions.probability import Probability
+from aklearn.questions.question import Question
 from aklearn.storage import corrections
 from aklearn.storage.results import read_result
 from aklearn.storage.tables import stored_calls
@@ -87,7 +89,7 @@ def estimate(
     # A user's surrogate counts on its columns.
     may_pin = isinstance(method, Auto) and users_part(load_surrogate(method.surrogate)) is None
     chosen = pinned(problem, store) if may_pin else analysed_limit_of(problem)
-    return analyse(problem, chosen, "result", method, **{name: given[name] for name in _DEFAULTS})
+    return analyse(problem, chosen, Probability(), method, **{name: given[name] for name in _DEFAULTS})
 
 
 _DEFAULTS = dict(estimate.__kwdefaults__ or {})
@@ -96,7 +98,7 @@ _DEFAULTS = dict(estimate.__kwdefaults__ or {})
 def analyse(
     problem: Problem,
     limit: LimitState,
-    question: str,
+    question: Question,
     method: str | Method,
     completed: Callable[[Result], Result] = lambda result: result,
     also_read: Collection[str] = (),
@@ -107,6 +109,7 @@ def analyse(
     for name in options.keys() - _DEFAULTS.keys():
         raise TypeError(f"There is no option '{name}'. {suggestion(name, _DEFAULTS)}")
     o = SimpleNamespace(**_DEFAULTS | options)
+    method = method if question == Probability() else Answering.of(as_method(method), question)
     settings = Settings.checked(method, o.budget, o.tol, o.seed, o.batch, o.on_failure, o.retries)
     folder, active = None if o.store is None else Path(o.store).absolute(), isinstance(settings.method, ActiveMethod)
     idle = [f"--keep-busy (keep_busy=) has no effect on {settings.method.name}, which is no active method."]
@@ -120,7 +123,7 @@ def analyse(
         coarse_session(limit, folder, o.executor, o.workers, o.batch) if has_coarse else nullcontext() as coarse,
         reporter(o.progress, settings.budget, folder) as report,
     ):
-        own: dict[str, Any] = {"question": question, "completed": completed, "keep_busy": o.keep_busy and active}
+        own: dict[str, Any] = {"question": question.name, "completed": completed, "keep_busy": o.keep_busy and active}
         analysis = Analysis(
             problem.name,
             limit,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping
 from contextlib import closing
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +14,6 @@ from aklearn.analyses.result import Result, summary_html, summary_text
 from aklearn.base.errors import InputError, check_choice, check_number, check_size
 from aklearn.estimators.estimate import Status
 from aklearn.inputs.ranges import Choices, Range
-from aklearn.methods import as_method
-from aklearn.methods.active import stops_on_interval
-from aklearn.methods.auto import Auto
 from aklearn.methods.base import is_beyond_kriging
 from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, limit_of, ranged_limit_of
@@ -90,13 +86,6 @@ def ranged(
             if store.provenance and store.provenance.upgraded:
                 store.begin()
     return limit
-
-
-def auto_options(method: Any) -> dict[str, Any]:
-    method = as_method(method)
-    if type(method) is not Auto or not stops_on_interval(method):
-        raise InputError("A sweep or a design runs on the method auto, with its own stop rule.")
-    return {field.name: getattr(method, field.name) for field in fields(method)}
 
 
 class Answer:

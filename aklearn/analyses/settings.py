@@ -20,9 +20,9 @@ from aklearn.inputs.sample import Sample
 from aklearn.inputs.space import InputSpace
 from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
-from aklearn.methods.auto import Auto
+from aklearn.methods.auto import Answering, Auto
 from aklearn.methods.base import Method
-from aklearn.models.identity.fingerprint import fingerprint
+from aklearn.models.identity.fingerprint import Record, fingerprint
 from aklearn.problem.limit_state import LimitState
 from aklearn.surrogates.choice import users_digest
 from aklearn.surrogates.options import Kriging
@@ -73,7 +73,11 @@ class Settings:
         if own and not isinstance(method.surrogate, str):  # the digest stands for the user's object
             kept = replace(method.surrogate, kernel=None) if isinstance(method.surrogate, Kriging) else Kriging()
             method = replace(method, surrogate=kept)
-        return fingerprint(replace(self, method=method), load_learner(method.learner), *more, *rule, *own)
+        options: Any = method
+        if isinstance(method, Answering):
+            name, asked = method.question.identity()
+            options = Record(name, {k: v for k, v in Record.of(method).fields.items() if k != "question"} | asked)
+        return fingerprint(replace(self, method=options), load_learner(method.learner), *more, *rule, *own)
 
     def describe(self, name: str, limit: LimitState) -> dict[str, Any]:
         """What a result records of how it was obtained."""

@@ -14,15 +14,15 @@ from scipy import interpolate
 from scipy.special import ndtr, ndtri
 
 from aklearn.analyses.estimate import analyse
-from aklearn.analyses.ranges import Answer, auto_options, listed, ranged, ranges_of
+from aklearn.analyses.ranges import Answer, listed, ranged, ranges_of
 from aklearn.analyses.result import Point, Result, probability
 from aklearn.base.arrays import beta_of
 from aklearn.base.errors import InputError, check_count, check_number
 from aklearn.base.plain import plain
 from aklearn.base.text import aligned, spreadsheet_safe
 from aklearn.methods.base import Method
-from aklearn.methods.sweeping import FLOOR, Sweeping, SweepingEach
 from aklearn.problem.problem import Problem
+from aklearn.questions.sweep import FLOOR, Sweep
 
 MOST_POINTS = 1000  # each takes an integration of its own
 _COLUMNS = ("pf", "low", "high", "beta")
@@ -159,10 +159,9 @@ def sweep(
     elif values[0] < span.low or values[-1] > span.high:
         raise InputError(f"points must lie within the range of {name}, {span.low:g} to {span.high:g}. Widen it.")
     limit = ranged(problem, ranges, options)
-    kind = SweepingEach if limit_states and len(limit.formulas) > 1 else Sweeping
-    chosen = kind(values=tuple(values), **auto_options(method))
+    question = Sweep(tuple(values), tuple(limit.formulas) if limit_states and len(limit.formulas) > 1 else ())
 
     def with_axis(result: Result) -> Result:
         return replace(result, details={**result.details, "logarithmic": True}) if log else result
 
-    return Curve(with_axis(analyse(problem, limit, "sweep", chosen, with_axis, **options)))
+    return Curve(with_axis(analyse(problem, limit, question, method, with_axis, **options)))

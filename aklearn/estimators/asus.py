@@ -136,7 +136,7 @@ def with_extrapolation(estimate: Estimate) -> Estimate:
     if extrapolated is None or estimate.interval is None or extrapolated.interval is None:
         return estimate
     interval, details = hull(estimate.interval, extrapolated.interval), {**estimate.details, **extrapolated.details}
-    return Estimate(extrapolated.pf, interval, None, (*estimate.warnings, *extrapolated.warnings), details)
+    return replace(estimate, pf=extrapolated.pf, interval=interval, details=details).ended(None, *extrapolated.warnings)
 
 
 def asus(levels: Iterator[Estimate], support: int) -> Iterator[Estimate]:

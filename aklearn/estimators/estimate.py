@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from scipy import stats
 
 from aklearn.base.arrays import Z95
+from aklearn.surrogates.ensemble import Ensemble
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -28,7 +29,8 @@ class Status(StrEnum):
 class Estimate:
     """The defaults say that nothing is known. ``status`` is ``None`` until the estimator has ended.
 
-    ``at`` names the values of ranged parameters for which it holds.
+    ``at`` names the values of ranged parameters for which it holds. ``advice`` says what is slowing the run down, and
+    an active method's last estimate has the ``ensemble`` that it rests on.
     """
 
     pf: float = 0.5
@@ -37,6 +39,8 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     at: str = ""
+    advice: tuple[str, ...] = ()
+    ensemble: Ensemble | None = field(default=None, repr=False, compare=False)
 
     def ended(self, status: Status | None, *warnings: str) -> Estimate:
         return replace(self, status=status, warnings=(*self.warnings, *warnings))

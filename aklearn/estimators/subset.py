@@ -15,6 +15,7 @@ from aklearn.estimators.chains import Population, Product, Walker
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
 
 SMALLEST = 1e-14  # levels are not followed below this probability
+FOLLOWS_SLOPE = "Subset simulation follows the slope of g, and misses a failure region that the slope leads away from."
 STALLED = "The levels stopped approaching zero, and no sample failed."
 
 

@@ -15,22 +15,21 @@ from aklearn.active.acquisition.learner import Learner, is_local
 from aklearn.active.integration.candidate_pool import CandidatePool
 from aklearn.active.integration.levels import Levels
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.loop import Loop, Stage
-from aklearn.active.stopping import Step, as_rule
+from aklearn.active.loop import learn
+from aklearn.active.run import ActiveRun, Run
+from aklearn.active.state import Fit, Focus, Stage, State
+from aklearn.active.stopping import Step
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_choice, check_count, check_number
 from aklearn.base.streams import Purpose
 from aklearn.estimators.asus import with_extrapolation
 from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
 from aklearn.estimators.estimate import Estimate, Status
-from aklearn.estimators.subset import STALLED, has_stalled, level_record, next_threshold, so_far
+from aklearn.estimators.subset import FOLLOWS_SLOPE, STALLED, has_stalled, level_record, next_threshold, so_far
 from aklearn.evaluation.cache import Data
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.ak_mcs import not_blindly
-from aklearn.methods.base import Run
-from aklearn.methods.sampling import FOLLOWS_SLOPE, check_levels
-from aklearn.surrogates.effort import Effort
-from aklearn.surrogates.ensemble import Ensemble
+from aklearn.methods.sampling import check_levels
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.prediction import Prediction
 
@@ -55,7 +54,7 @@ class _ByLevels(ActiveMethod):
         check_count("n_max", self.n_max, self.n)
         check_number("cov", self.cov, 0, 1)
 
-    def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
+    def _level(self, run: ActiveRun, levels: Levels, p0: float) -> Generator[State, None, tuple[float, Array]]:
         """Learn the present level. Returns its threshold, 0 for the last, and each sample's indicator."""
         raise NotImplementedError
 
@@ -65,11 +64,11 @@ class _ByLevels(ActiveMethod):
     def _other_p0(self, pf: float) -> float:
         return self.p0
 
-    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
+    def _learn(self, run: ActiveRun) -> Iterator[Estimate]:
         """Algorithm 3 of the RASA paper, steps 8 and 9."""
         n, p0, passes = self.n, self.p0, []
         while True:
-            estimate = yield from self._pass(run, loop, n, p0)
+            estimate = yield from self._pass(run, n, p0)
             cov = estimate.details.get("cov", 0.0)
             summary = {"n": n, "p0": p0, "pf": estimate.pf, "cov": cov, "n_calls": run.evaluator.n_calls}
             passes.append({**summary, "levels": estimate.details["levels"]})
@@ -83,17 +82,17 @@ class _ByLevels(ActiveMethod):
         estimate = estimate.ended(estimate.status, FOLLOWS_SLOPE)
         yield self._audited(run, estimate.with_details(passes=passes, n=n, p0=p0))
 
-    def _pass(self, run: Run, loop: Loop, n: int, p0: float) -> _Pass:
+    def _pass(self, run: ActiveRun, n: int, p0: float) -> _Pass:
         levels = self._levels(run, n)
         while True:
             bound = Estimate(
                 levels.product.value, (0.0, levels.product.interval[1]), details={"levels": levels.records}
             )
             levels.starts.append(run.evaluator.n_calls)
-            learning, history = self._level(run, loop, levels, p0), []
+            learning, history = self._level(run, levels, p0), []
             try:
                 while True:
-                    history.append(next(learning))
+                    history.append((state := next(learning)).history[-1])
                     yield bound
             except StopIteration as end:
                 threshold, scores = end.value
@@ -101,14 +100,14 @@ class _ByLevels(ActiveMethod):
             if not scores.any() or (levels.records and threshold > 0 and has_stalled(levels.records)):
                 return estimate.with_details(levels=levels.records).ended(Status.NO_FAILURE_FOUND, STALLED)
             levels.product = levels.product.times(levels.population, scores)
-            own = _level_details(loop.posterior, history, run.evaluator.n_calls - levels.starts[-1])
+            own = _level_details(state.posterior, history, run.evaluator.n_calls - levels.starts[-1])
             levels.records = [
                 *levels.records,
                 level_record(levels.product, threshold=threshold, sampler=levels.sampler, **own),
             ]
             if threshold <= 0:
                 return estimate.with_details(levels=levels.records).ended(Status.CONVERGED)
-            levels.descend(loop.posterior.ensemble, threshold)
+            levels.descend(state.ensemble, threshold)
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
         direct = super()._cut_short(run, latest)
@@ -144,15 +143,15 @@ class AKSS(_ByLevels):
     def _usual_initial(self, d: int) -> int:
         return max(12, d + 3)
 
-    def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
-        (u, which), rule = levels.population.distinct, as_rule(self.stop)
+    def _level(self, run: ActiveRun, levels: Levels, p0: float) -> Generator[State, None, tuple[float, Array]]:
+        (u, which), rule = levels.population.distinct, run.stop
         look = CandidatePool(
-            u, run.stream(Purpose.INTEGRATION), is_local(loop.learner), np.bincount(which) / len(which)
+            u, run.stream(Purpose.INTEGRATION), is_local(run.learner), np.bincount(which) / len(which)
         ).look
         # Rules that measure Pf have nothing to measure on a level that hardly reaches failure.
         stop = rule if self.stop == "threshold" else lambda history: history[-1].pf_plus < p0 / 2 or rule(history)
-        yield from loop.learn(Stage(f"level-{len(levels.records)}", look, not_blindly(stop, 3), run.tol))
-        values = loop.ensemble.value(u)[which]
+        state = yield from learn(run, Stage(f"level-{len(levels.records)}", look, not_blindly(stop, 3), run.tol))
+        values = state.ensemble.value(u)[which]
         threshold = max(next_threshold(values, p0) or 0.0, 0.0)
         return threshold, values <= threshold
 
@@ -209,23 +208,20 @@ class RASA(_ByLevels):
             (data.rows < starts[0]) | (data.rows >= starts[-1]) | np.isin(np.arange(len(data)), carried) | ~data.ok
         )
 
-    def _level(self, run: Run, loop: Loop, levels: Levels, p0: float) -> Generator[Step, None, tuple[float, Array]]:
+    def _level(self, run: ActiveRun, levels: Levels, p0: float) -> Generator[State, None, tuple[float, Array]]:
         u = levels.population.u
 
-        def look(ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
-            prediction = Prediction(ensemble, u)
+        def look(fit: Fit) -> Focus:
+            prediction = Prediction(fit.ensemble, u)
             threshold = solve_threshold(prediction.chance, p0, prediction.values())
-            return PfPosterior(prediction, np.full(len(u), 1 / len(u)), threshold, run.stream(Purpose.INTEGRATION))
+            return Focus(
+                PfPosterior(prediction, np.full(len(u), 1 / len(u)), threshold, run.stream(Purpose.INTEGRATION))
+            )
 
         name, training = f"level-{len(levels.records)}", partial(self._training, run, levels.starts)
-        stage = Stage(name, look, as_rule(self.stop), run.tol, training=training)
-        yield from loop.learn(stage)  # Algorithm 4
-        if loop.posterior.threshold <= 0:  # Algorithm 5
-            yield from loop.learn(
-                replace(
-                    stage,
-                    name=f"{name}-last",
-                    integrate=CandidatePool(u, run.stream(Purpose.INTEGRATION), sift=False).look,
-                )
-            )
-        return loop.posterior.threshold, loop.posterior.chance
+        stage = Stage(name, look, run.stop, run.tol, training=training)
+        state = yield from learn(run, stage)  # Algorithm 4
+        if state.posterior.threshold <= 0:  # Algorithm 5
+            pool = CandidatePool(u, run.stream(Purpose.INTEGRATION), sift=False)
+            state = yield from learn(run, replace(stage, name=f"{name}-last", look=pool.look))
+        return state.posterior.threshold, state.posterior.chance

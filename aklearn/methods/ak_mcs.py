@@ -12,13 +12,14 @@ import numpy as np
 
 from aklearn.active.acquisition.learner import Learner, is_local
 from aklearn.active.integration.candidate_pool import CandidatePool
-from aklearn.active.loop import Loop, Stage
-from aklearn.active.stopping import Step, as_rule
+from aklearn.active.loop import learn
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Stage
+from aklearn.active.stopping import Step
 from aklearn.base.errors import check_choice, check_count, check_number
 from aklearn.base.streams import Purpose, stream
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval
 from aklearn.methods.active import ActiveMethod
-from aklearn.methods.base import Run
 from aklearn.surrogates.options import Kriging
 
 _MAX_NUMBERS = 1.2e8  # of the population, at four bytes each
@@ -61,25 +62,22 @@ class AKMCS(ActiveMethod):
     def _usual_initial(self, d: int) -> int:
         return max(12, d + 3)
 
-    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
+    def _learn(self, run: ActiveRun) -> Iterator[Estimate]:
         d, target, size = run.dimension, self.cov or run.tol / 2, self.population
-        rule = not_blindly(as_rule(self.stop), 10 + 2 * d)
+        rule = not_blindly(run.stop, 10 + 2 * d)
         most = max(min(self.max_population, int(_MAX_NUMBERS / d)), size)
         while True:
             # The same stream each time, so that a larger population holds the smaller.
             u = stream(run.seed, Purpose.POPULATION).standard_normal((size, d), dtype=np.float32)
-            for step in loop.learn(
-                Stage(
-                    "pf", CandidatePool(u, run.stream(Purpose.INTEGRATION), is_local(loop.learner)).look, rule, run.tol
-                )
-            ):
-                yield Estimate(step.pf, loop.posterior.interval())
-            pf = step.pf_mean if self.indicator == "deterministic" else loop.posterior.mean_pf
+            look = CandidatePool(u, run.stream(Purpose.INTEGRATION), is_local(run.learner)).look
+            for state in learn(run, Stage("pf", look, rule, run.tol)):
+                yield Estimate(state.posterior.pf, state.posterior.interval())
+            pf = state.history[-1].pf_mean if self.indicator == "deterministic" else state.posterior.mean_pf
             cov = math.sqrt(max(1 - pf, 0) / (pf * size)) if pf * size >= 0.5 else math.inf
             if cov <= target or size >= most:
                 break
             size = int(min(size * np.clip(1.1 * (cov / target) ** 2, 1.2, 4), most))  # learn in between
-        del u, loop.posterior
+        del u, look, state  # the population may take half a gigabyte
         estimate = Estimate(pf, binomial_interval(pf * size, size), details={"population": size, "cov": cov})
         if cov <= target:
             estimate = estimate.ended(Status.CONVERGED)

@@ -1,70 +1,24 @@
-"""What every method is given, and what it must do."""
+"""What every method must do."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from aklearn.active.run import Run
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, listing
-from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate
 from aklearn.estimators.search import find_regions
-from aklearn.evaluation.evaluator import Evaluator
-from aklearn.inputs.system import System
 from aklearn.problem.limit_state import LimitState
-from aklearn.storage.calls import Note
 from aklearn.surrogates.choice import load_surrogate
-from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.options import Kriging
-from aklearn.surrogates.training import Trainer
 
 KRIGING_REACH = 200  # variables that the model reads
 _SAMPLING_REACH = 500  # variables in all, to which a density can still be fitted
-
-
-@dataclass
-class Run:
-    """One analysis under way. ``policy`` is how a failed call counts, and an active method leaves its ``ensemble``.
-
-    ``advice`` says what is slowing it down at present.
-    """
-
-    evaluator: Evaluator
-    seed: int
-    tol: float
-    width: Callable[[], int]
-    policy: str
-    trainer: Trainer | None = None
-    ensemble: Ensemble | None = None
-    advice: list[str] = field(default_factory=list)
-    rng: np.random.Generator = field(init=False)
-    _requested: int = 0
-
-    def __post_init__(self) -> None:
-        self.rng = np.random.default_rng(self.seed)
-
-    def stream(self, purpose: Purpose) -> np.random.Generator:
-        return self.evaluator.stream(purpose)
-
-    @property
-    def dimension(self) -> int:
-        space = self.evaluator.space
-        return space.dimension - space.ranged * space.pinned
-
-    @property
-    def is_stochastic(self) -> bool:
-        return self.evaluator.limit.noise == "stochastic"
-
-    def g(self, u: Array, note: Note | None = None, system: System | None = None) -> Array:
-        """The true limit state. A stochastic model's seeds follow the order of the requests, so a replay finds them."""
-        x = self.evaluator.seeded(self.evaluator.space.to_physical(u), self._requested, stream=1)
-        values = self.evaluator.margin(x, self.policy, note, system)
-        self._requested += len(u)
-        return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +28,10 @@ class Method:
     name: ClassVar[str]
     default_budget: ClassVar[int] = 100_000
     _takes: ClassVar[tuple[str, ...]] = ()  # what it can do beyond a deterministic model
+
+    def _prepared(self, run: Run) -> Run:
+        """The run as the next two hooks get it."""
+        return run
 
     def _run(self, run: Run) -> Iterator[Estimate]:
         """Yield estimates as they improve, the last with its status."""
@@ -128,6 +86,10 @@ def uses_coarse(method: Method, limit: LimitState) -> bool:
 
 def is_beyond_kriging(limit: LimitState) -> bool:
     return min(len(limit.columns), limit.space.dimension) > KRIGING_REACH or limit.space.dimension > _SAMPLING_REACH
+
+
+def prepared(method: Method, run: Run) -> Run:
+    return method._prepared(run)
 
 
 def estimates(method: Method, run: Run) -> Iterator[Estimate]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from aklearn.active.run import Run
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_choice, check_count
 from aklearn.estimators.bm2c import REFERENCES, bm2c
@@ -16,7 +17,7 @@ from aklearn.estimators.estimate import Estimate, Status
 from aklearn.estimators.form import form, no_design_point, sorm
 from aklearn.estimators.monte_carlo import around_pilot, fall_back, importance_sampling
 from aklearn.inputs.space import InputSpace
-from aklearn.methods.base import Method, Run
+from aklearn.methods.base import Method
 from aklearn.methods.sampled_evidence import estimated
 
 _NO_POINT = "No design point was found."

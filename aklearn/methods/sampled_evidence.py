@@ -14,11 +14,11 @@ import numpy as np
 from scipy import special, stats
 
 from aklearn.active.integration.updated import ALL_BUT_IMPOSSIBLE, IMPLAUSIBLE
+from aklearn.active.run import Run
 from aklearn.base.arrays import Array, Function, squared_norms
 from aklearn.estimators.estimate import Estimate, Status, combined
 from aklearn.inputs.inequality import TIE
 from aklearn.inputs.system import System
-from aklearn.methods.base import Run
 from aklearn.problem.evidence.quantities import Quantity
 
 Estimator: TypeAlias = Callable[[Function, int, np.random.Generator, float], Iterator[Estimate]]

@@ -9,16 +9,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from aklearn.active.run import Run
 from aklearn.base.arrays import Function
 from aklearn.base.errors import check_choice, check_count, check_number
 from aklearn.estimators.estimate import Estimate
 from aklearn.estimators.monte_carlo import monte_carlo
 from aklearn.estimators.sampling import SAMPLERS
-from aklearn.estimators.subset import subset
-from aklearn.methods.base import Method, Run
+from aklearn.estimators.subset import FOLLOWS_SLOPE, subset
+from aklearn.methods.base import Method
 from aklearn.methods.sampled_evidence import estimated
-
-FOLLOWS_SLOPE = "Subset simulation follows the slope of g, and misses a failure region that the slope leads away from."
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from aklearn.active.run import Run
 from aklearn.base.arrays import Array, Function
 from aklearn.base.errors import InputError, check_choice, check_count, check_number
 from aklearn.estimators.asus import asus
@@ -21,7 +22,7 @@ from aklearn.estimators.sis import relaxed_levels
 from aklearn.estimators.subset import subset
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.space import InputSpace
-from aklearn.methods.base import Method, Run
+from aklearn.methods.base import Method
 from aklearn.methods.sampling import check_levels
 
 # Rows 3 to 7 of Table 1 of Rashki et al., with T(λ) = λ, as functions of resistance R, load Q, u and λ.

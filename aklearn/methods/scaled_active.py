@@ -13,15 +13,14 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from aklearn.active import stopping
-from aklearn.active.acquisition.exploration import Exploration
-from aklearn.active.integration.importance_sampler import ImportanceSampler
-from aklearn.active.loop import Loop, Stage
+from aklearn.active.loop import learn
+from aklearn.active.run import ActiveRun, Run
+from aklearn.active.state import Fit, Focus, Stage
 from aklearn.base.errors import InputError
 from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate, Status, hull
 from aklearn.estimators.scaling import by_variance
 from aklearn.methods.active import ActiveMethod
-from aklearn.methods.base import Run
 from aklearn.methods.scaled import ASUS, SESC, Asymptotic
 from aklearn.surrogates.ensemble import Ensemble
 
@@ -45,7 +44,7 @@ class _OnSurrogate(ActiveMethod):
         if self.estimator.scaling not in ("variance", "standard"):
             raise InputError(f"{self.name} scales the variance in standard normal space. Leave scaling at its default.")
 
-    def _on(self, run: Run, ensemble: Ensemble, n: int) -> Estimate:
+    def _on(self, run: ActiveRun, ensemble: Ensemble, n: int) -> Estimate:
         estimator, n = self.estimator, max(min(n, int(_MAX_NUMBERS / run.dimension)), self.estimator.n)
         if isinstance(estimator, Asymptotic):
             estimator = replace(estimator, n=n, min_failures=round(estimator.min_failures * n / estimator.n))
@@ -54,40 +53,39 @@ class _OnSurrogate(ActiveMethod):
         )
         return deque(estimates, maxlen=1)[0]
 
-    def _learn(self, run: Run, loop: Loop) -> Iterator[Estimate]:
-        ensemble = loop.trainer.fit(run.evaluator.data(), run.policy)
+    def _learn(self, run: ActiveRun) -> Iterator[Estimate]:
+        ensemble = run.trainer.fit(run.evaluator.data(), run.policy)
         for level in itertools.count():
             levels = self._on(run, ensemble, _PILOT).details.get("levels", [])
             scales = [each.get("scale", 1.0) for each in levels] or [1.0]
             # The level nearest to λ = 1 comes last. It matters most, and is where other regions are looked for.
             scale, last = sorted(scales)[min(level, len(scales) - 1)], level >= len(scales) - 1
-            for _ in loop.learn(self._stage(run, loop, scale, level, last)):
-                yield Estimate(loop.posterior.pf, loop.posterior.interval()) if scale == 1 else Estimate()
-            ensemble = loop.posterior.ensemble
+            for state in learn(run, self._stage(run, scale, level, last)):
+                yield Estimate(state.posterior.pf, state.posterior.interval()) if scale == 1 else Estimate()
+            ensemble = state.ensemble
             if last:
                 break
         yield self._audited(run, self._on(run, ensemble, _FINAL))
 
-    def _stage(self, run: Run, loop: Loop, scale: float, level: int, last: bool) -> Stage:
-        sampler = ImportanceSampler(run.stream(Purpose.INTEGRATION), spread=1 / scale)
+    def _stage(self, run: ActiveRun, scale: float, level: int, last: bool) -> Stage:
+        def look(fit: Fit) -> Focus:
+            sampler = fit.before.samplers[0] if fit.before else run.sampler(spread=1 / scale)
+            posterior = sampler.integrate(fit.ensemble, fit.data.u, fit.effort)
+            return Focus(posterior, explored=posterior, samplers=[sampler])
+
         tol = (1 + self._extrapolates) * run.tol if last else 3 * run.tol if self._extrapolates else _ON_THE_WAY
-        rule = stopping.Interval(times=1 + last) if self._stops_on_interval else stopping.as_rule(self.stop)
-        return Stage(
-            f"scale-{level}",
-            sampler.look,
-            rule,
-            tol,
-            Exploration(run.evaluator, loop.trainer) if last else None,
-        )
+        rule = stopping.Interval(times=1 + last) if self._stops_on_interval else run.stop
+        return Stage(f"scale-{level}", look, rule, tol, confirms=last, explores=last)
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
+        assert isinstance(run, ActiveRun)
         direct = super()._cut_short(run, latest)
-        own = self._on(run, run.ensemble, _FINAL) if run.ensemble and self._extrapolates else None
+        own = self._on(run, direct.ensemble, _FINAL) if direct.ensemble and self._extrapolates else None
         if own is None or own.status != Status.CONVERGED:
             return direct
         interval = hull(own.bounds, direct.bounds)
         details = {**direct.details, **own.details, "direct_pf": direct.pf}
-        return Estimate(own.pf, interval, None, (*own.warnings, *direct.warnings), details)
+        return Estimate(own.pf, interval, None, (*own.warnings, *direct.warnings), details, ensemble=direct.ensemble)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from aklearn.active.acquisition.repeats import new_points
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Proposal, State
+from aklearn.active.stopping import NEGLIGIBLE
 from aklearn.base.arrays import Array, farthest
+from aklearn.base.streams import Purpose
 from aklearn.estimators.search import descend
 from aklearn.evaluation.cache import Data
 
@@ -16,7 +21,21 @@ _SIGMAS = (0.0, 2.0, 6.0)  # below the mean: trusting it, doubting it, and all b
 _CANDIDATES = 40
 
 
-def minimisations_owed(data: Data, margins: Array, d: int) -> int:
+def minimising_calls(run: ActiveRun, state: State) -> Proposal | None:
+    """Those that are owed, if the run would stop with a negligible Pf."""
+    posterior, evaluator = state.explored, run.evaluator
+    if not state.may_stop or posterior is None or max(posterior.pf, state.stage.floor) >= NEGLIGIBLE:
+        return None
+    data = evaluator.data()
+    if not (owed := _owed(data, evaluator.limit.system.margin(data.values.T), run.trainer.size)):
+        return None
+    lowest = _lowest_points(posterior, evaluator.taken, min(owed, run.width()), run.stream(Purpose.EXPLORATION))
+    points = new_points(run, lowest)
+    # The few cases of a discrete variable may all be known.
+    return Proposal("minimise", points) if len(points) or not evaluator.space.discrete else None
+
+
+def _owed(data: Data, margins: Array, d: int) -> int:
     made = [i for i, note in enumerate(data.notes) if note.get("why") == "minimise"]
     if len(made) < (quota := min(_CALLS + _CALLS_EACH * d, _MOST_CALLS)):
         return quota - len(made)
@@ -24,7 +43,7 @@ def minimisations_owed(data: Data, margins: Array, d: int) -> int:
     return int(0 < np.nanmin(margins) < _FALL * np.nanmin(margins[: made[-1 - round(_PATIENCE * quota)]]))
 
 
-def lowest_points(posterior: PfPosterior, taken: Array, count: int, rng: np.random.Generator) -> Array:
+def _lowest_points(posterior: PfPosterior, taken: Array, count: int, rng: np.random.Generator) -> Array:
     """Where a lower confidence bound of the surrogate is lowest."""
     sigmas, ensemble = rng.choice(_SIGMAS), posterior.ensemble
     lowest = descend(lambda v: ensemble.margin(ensemble.lifted(v), posterior.threshold, sigmas), ensemble.free, rng)

@@ -7,6 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from aklearn.active.acquisition.repeats import new_points
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Proposal, State
 from aklearn.base.arrays import Array
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.evaluation.suspicions import idle_columns
@@ -18,7 +21,15 @@ _MOVE = 2 * 2**0.1  # σ; no round number, which could be a period of the model
 _MOST = 2  # probes: the suspects together, and then the most suspect half
 
 
-def probing_point(ensemble: Ensemble, evaluator: Evaluator) -> Array:
+def probing_call(run: ActiveRun, state: State) -> Proposal | None:
+    """One, if the run would stop although some variables seem to have no effect."""
+    if not state.may_stop or state.explored is None:
+        return None
+    point = new_points(run, _probing_point(state.explored.ensemble, run.evaluator))
+    return Proposal("probe", point) if len(point) else None
+
+
+def _probing_point(ensemble: Ensemble, evaluator: Evaluator) -> Array:
     """The call nearest to failure with only the suspects moved, as ``(1, d)``, or none."""
     data, space, columns = (
         evaluator.data().take(evaluator.data().ok),

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.state import Fit, Focus
 from aklearn.base.arrays import Array
-from aklearn.evaluation.cache import Data
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.prediction import Prediction
@@ -31,7 +31,10 @@ class CandidatePool:
         self._u, self._rng, self._sift = u, rng, sift and len(u) > 2 * (_WATCHED + 2 * _SAMPLED)
         self._kept: tuple[Array, Array, int] | None = None  # points, weights, and how many stand for themselves
 
-    def look(self, ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
+    def look(self, fit: Fit) -> Focus:
+        return Focus(self._posterior(fit.ensemble, fit.effort))
+
+    def _posterior(self, ensemble: Ensemble, effort: Effort) -> PfPosterior:
         if not self._sift:
             return PfPosterior(Prediction(ensemble, self._u), self._weights, 0.0, self._rng)
         if self._kept and effort != Effort.THOROUGH:

@@ -19,7 +19,6 @@ from aklearn.base.threads import single_threaded
 from aklearn.estimators.mixture import Mixture
 from aklearn.estimators.peaks import around, find_peaks
 from aklearn.estimators.search import find_regions, widely_spread
-from aklearn.evaluation.cache import Data
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.prediction import Prediction
@@ -60,10 +59,6 @@ class ImportanceSampler:
         self._peaks: Mixture | None = None
         self._age = 0
         self._searched: Ensemble | None = None
-
-    def look(self, ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
-        """As the loop asks for it."""
-        return self.integrate(ensemble, data.u, effort)
 
     @single_threaded
     def integrate(self, ensemble: Ensemble, hints: Array, effort: Effort = Effort.USUAL) -> PfPosterior:

@@ -21,6 +21,19 @@ _PLAIN = (bool, int, float, str, bytes, type(None), np.generic)
 _CONSTANT = (*_PLAIN, tuple, np.ndarray)
 
 
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """Has the digest of a frozen dataclass of this name and these fields."""
+
+    name: str
+    fields: dict[str, Any]
+
+    @classmethod
+    def of(cls, thing: Any) -> Record:
+        fields = [f for f in dataclasses.fields(thing) if f.metadata != NEWER or getattr(thing, f.name) != f.default]
+        return cls(type(thing).__name__, {f.name: getattr(thing, f.name) for f in fields})
+
+
 def fingerprint(*things: Any) -> str:
     return hashlib.sha256(repr(_describe(things, set())).encode(errors="replace")).hexdigest()[:20]
 
@@ -46,8 +59,8 @@ def _describe(thing: Any, seen: set[int]) -> Any:
     if isinstance(thing, FunctionType):
         return _describe_function(thing, seen)
     if dataclasses.is_dataclass(thing) and type(thing).__dataclass_params__.frozen:  # type: ignore[union-attr]
-        fields = [f for f in dataclasses.fields(thing) if f.metadata != NEWER or getattr(thing, f.name) != f.default]
-        return type(thing).__name__, _describe({f.name: getattr(thing, f.name) for f in fields}, seen)
+        record = thing if isinstance(thing, Record) else Record.of(thing)
+        return record.name, _describe(record.fields, seen)
     call = type(thing).__call__
     if isinstance(call, FunctionType):
         return type(thing).__name__, _describe((call, _settings(thing)), seen)

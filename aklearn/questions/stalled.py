@@ -9,18 +9,18 @@ from functools import partial
 
 import numpy as np
 
+from aklearn.active.calibration import Calibration
 from aklearn.active.convergence import calls_needed
 from aklearn.active.counting import pool_of
 from aklearn.active.initial_design import usual_start
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.run import ActiveRun
 from aklearn.active.stopping import NEGLIGIBLE, Step
 from aklearn.base.streams import Purpose, stream
 from aklearn.estimators.estimate import Estimate
-from aklearn.estimators.subset import subset
+from aklearn.estimators.subset import FOLLOWS_SLOPE, subset
 from aklearn.evaluation.cache import COUNT
 from aklearn.evaluation.dispatch import OutOfCalls
-from aklearn.methods.base import Run
-from aklearn.methods.sampling import FOLLOWS_SLOPE
 
 _LEARNING, _STARTS = 300, 3  # calls, and times the start, that Kriging always gets
 _KRIGING_CALLS = 800  # beyond which its own time outweighs what it still gains
@@ -30,12 +30,12 @@ _RARER = 3.0  # than the surrogate says: Pf for which the levels must still suff
 _LEAST_LEVEL = 100  # samples, for ten chains
 
 
-def has_stalled(run: Run, steps: Sequence[Step], d: int) -> bool:
+def has_stalled(run: ActiveRun, steps: Sequence[Step]) -> bool:
     """Whether the calls that are left are better spent on counting. Once they have been, it stays so."""
-    evaluator = run.evaluator
+    evaluator, d = run.evaluator, run.trainer.size
     if evaluator.limit.noise == "numerical" or (run.policy == "unknown" and not evaluator.data().ok.all()):
         return False  # counting cannot tell either from a failure
-    if evaluator.limit.evidence:
+    if evaluator.limit.evidence or run.calibration == Calibration():
         return False
     if any(note.get("why") == COUNT for note in evaluator.cache.whole().notes):
         return True
@@ -52,7 +52,7 @@ def _levels(pf: float) -> int:
     return max(math.ceil(math.log(max(pf / _RARER, NEGLIGIBLE)) / math.log(_P0)), 1)
 
 
-def prefers_levels(run: Run, posterior: PfPosterior) -> bool:
+def prefers_levels(run: ActiveRun, posterior: PfPosterior) -> bool:
     """Whether subset simulation promises a smaller variance than calls that this surrogate steers."""
     notes = [note for note in run.evaluator.cache.whole().notes if note.get("why") == COUNT]
     if notes or not run.evaluator.runs_model:  # chains need their very points back, which a told table may round
@@ -65,7 +65,7 @@ def prefers_levels(run: Run, posterior: PfPosterior) -> bool:
     )
 
 
-def by_levels(run: Run, pf: float) -> Iterator[Estimate]:
+def by_levels(run: ActiveRun, pf: float) -> Iterator[Estimate]:
     """Runs of subset simulation on the model, each sized to the calls left, until those are too few for another.
 
     Each has a seed of its own and its size in its calls' notes, so a resumed analysis finds them in the cache.

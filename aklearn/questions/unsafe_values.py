@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.interval import doubt_of
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Fit, Focus
 from aklearn.base.arrays import Array
 from aklearn.base.streams import Purpose
-from aklearn.evaluation.cache import Data
 from aklearn.inputs.ranges import END, Choices
-from aklearn.methods import ranged
-from aklearn.methods.base import Run
+from aklearn.optimisation.optimum import Target
+from aklearn.optimisation.search import ensembles_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
@@ -24,40 +26,39 @@ _CLEARLY = 1.25  # times the target: less may be the sampling error of so rough 
 
 
 class UnsafeValues:
-    """``ensembles`` gives the surrogate of each target, and ``levels`` their probabilities."""
+    """Looks at evenly spaced values, or at every choice."""
 
-    def __init__(self, run: Run, ensembles: Callable[[Ensemble], list[Ensemble]], levels: Sequence[float]) -> None:
-        self._run, self._ensembles, self._levels = run, ensembles, levels
+    def __init__(self, run: ActiveRun, targets: Sequence[Target]) -> None:
+        self._run, self._targets = run, targets
         self._law = run.evaluator.space.marginals[0]
         self._scores = np.linspace(-END, END, _VALUES)
         if isinstance(self._law, Choices):
             self._scores = self._law.to_normal(np.array(list(dict.fromkeys(self._law.from_normal(self._scores)))))
-        self.doubt = 0.0
 
-    def _posteriors(self, ensemble: Ensemble, data: Data, scores: Array) -> list[tuple[PfPosterior, float]]:
-        rng = self._run.stream(Purpose.INTEGRATION)
+    def _posteriors(self, ensemble: Ensemble, scores: Array) -> list[tuple[PfPosterior, float]]:
+        """At each score, that of each target with its probability."""
+        rng, hints = self._run.stream(Purpose.INTEGRATION), self._run.evaluator.data().u
         return [
-            (ImportanceSampler(rng, rough=True).integrate(each.at([score]), data.u, Effort.LIGHT), level)
+            (ImportanceSampler(rng, rough=True).integrate(each.at([score]), hints, Effort.LIGHT), target.pf)
             for score in scores
-            for each, level in zip(self._ensembles(ensemble), self._levels, strict=True)
+            for each, target in zip(ensembles_of(self._run, self._targets, ensemble), self._targets, strict=True)
         ]
 
-    def look(self, ensemble: Ensemble, data: Data, effort: Effort) -> PfPosterior:
+    def look(self, fit: Fit) -> Focus:
         """At the value where it is most in doubt whether the target is met."""
 
         def doubt(posterior: PfPosterior, level: float) -> float:
             low, high = posterior.surrogate_interval
-            return ranged.doubt(posterior, _LEAST * level) * (low < level < high)
+            return doubt_of(posterior, _LEAST * level) if low < level < high else 0.0
 
-        worst = max(self._posteriors(ensemble, data, self._scores), key=lambda each: (doubt(*each), each[0].pf))
-        self.doubt = doubt(*worst)
-        return worst[0]
+        worst = max(self._posteriors(fit.ensemble, self._scores), key=lambda each: (doubt(*each), each[0].pf))
+        return Focus(worst[0], doubt=doubt(*worst))
 
     def described(self, ensemble: Ensemble, beyond: float = 0.0, side: float = 0.0) -> str:
         """As in "2 < b < 4", or empty. With a ``side``, only for the scores on that side of ``beyond``."""
         scores = self._scores[side * (self._scores - beyond) >= 0]
-        ratios = [each.pf / level for each, level in self._posteriors(ensemble, self._run.evaluator.data(), scores)]
-        logs = np.log(np.reshape(ratios, (len(scores), len(self._levels))).max(axis=1, initial=_LEAST))
+        ratios = [each.pf / level for each, level in self._posteriors(ensemble, scores)]
+        logs = np.log(np.reshape(ratios, (len(scores), len(self._targets))).max(axis=1, initial=_LEAST))
         runs = [
             list(rows) for is_unsafe, rows in itertools.groupby(range(len(logs)), lambda i: logs[i] > 0) if is_unsafe
         ]

@@ -1,0 +1,20 @@
+"""Which proposed points are new. There may be just one place to test, which rounding would hide from the cache."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from aklearn.active.run import ActiveRun
+from aklearn.base.arrays import Array
+
+_SAME = 1e-6  # σ
+
+
+def new_points(run: ActiveRun, points: Array) -> Array:
+    """Those that repeat neither each other nor a call, in the variables that g depends on."""
+    if not len(points):
+        return points
+    along, taken = (each @ run.trainer.axes.T for each in (points, run.evaluator.taken))
+    repeated = np.tril(cdist(along, along) < _SAME, -1).any(axis=1) | (cdist(along, taken).min(axis=1) < _SAME)
+    return points[~repeated & np.array([not run.evaluator.knows(point) for point in points])]

@@ -1,0 +1,98 @@
+"""What is Pf?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from aklearn.active import stopping
+from aklearn.active.assessment import FINAL_COV, assessed, completed
+from aklearn.active.counting import better_of, counted
+from aklearn.active.interval import estimate_of
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Fit, Focus, Stage, State
+from aklearn.active.stopping import NEGLIGIBLE
+from aklearn.estimators.estimate import Estimate, Status, binomial_interval, half_width
+from aklearn.questions.question import LEARNABLE, Question, stage_of
+from aklearn.questions.stalled import by_levels, has_stalled, prefers_levels
+from aklearn.surrogates.ensemble import Ensemble
+
+_STAGE = "pf"
+_UNEXPLAINED = 0.5  # of the calls' variance
+
+
+@dataclass(frozen=True)
+class Probability(Question):
+    """The problem's Pf, to within ``tol`` or by the method's stop rule."""
+
+    name: ClassVar[str] = "result"
+
+    def stage(self, run: ActiveRun) -> Stage:
+        return stage_of(run, _STAGE, partial(_look, run), run.stop, FINAL_COV)
+
+    def progress(self, run: ActiveRun, state: State) -> Iterator[Estimate]:
+        """With the count of true failures, which ends the run once it is within ``tol``."""
+        posterior, counts = state.posterior, bool(state.focus.counted)
+        if counts and not run.is_stochastic and prefers_levels(run, posterior):
+            run.evaluator.finish()
+            yield from by_levels(run, posterior.pf)
+        count = counted(run.evaluator, run.policy) if counts else None
+        yield better_of(Estimate(posterior.pf, posterior.interval()), count)
+        if count and count.half_width <= run.tol:
+            run.evaluator.finish()
+            yield self.cut_short(run, count).ended(Status.CONVERGED)
+
+    def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus:
+        data, cov = run.evaluator.data(), FINAL_COV * run.tol
+        posterior = state.focus.samplers[0].integrate_finely(state.ensemble, data.u, cov)
+        own, is_negligible = estimate_of(run, posterior, True), posterior.surrogate_interval[1] < NEGLIGIBLE
+        is_wide = run.stop == stopping.Interval() and own.half_width > run.tol
+        is_learnable = half_width(own.pf, posterior.surrogate_interval) >= LEARNABLE * run.tol
+        if is_wide and is_learnable and not (posterior.objection or is_negligible):
+            return state.focus.on(posterior)
+        estimate = completed(run, own, posterior, cov, True)
+        if state.focus.counted and not is_negligible:
+            estimate = better_of(estimate, counted(run.evaluator, run.policy))
+        if posterior.objection:
+            return estimate.ended(Status.NOT_CONVERGED)
+        if is_negligible:
+            return _no_failure(estimate, state.ensemble, len(data))
+        if is_wide:
+            warning = f"Sampling the surrogate leaves a CoV of {posterior.sampling_cov:.1%}; choose a larger tol."
+            return estimate.ended(Status.NOT_CONVERGED, warning)
+        if estimate.half_width > max(run.tol, own.half_width) and estimate.interval != own.interval:
+            warning = "What the failed calls would have given matters; mend the model, or say how they count."
+            if estimate.details["estimator"] == "counting":
+                warning = "The failures counted contradict the surrogate, so this is their count. Loosen tol."
+            return estimate.ended(Status.NOT_CONVERGED, warning)
+        return estimate.ended(Status.CONVERGED)
+
+    def cut_short(self, run: ActiveRun, latest: Estimate) -> Estimate:
+        of_levels = latest if latest.details.get("estimator") == "subset" and latest.pf > 0 else None
+        return better_of(assessed(run, False, _STAGE), of_levels or counted(run.evaluator, run.policy))
+
+
+def _look(run: ActiveRun, fit: Fit) -> Focus:
+    """A stochastic model's calls are drawn at random from the start, and any other's once learning has stalled."""
+    samplers = fit.before.samplers if fit.before else [run.sampler()]
+    posterior = samplers[0].integrate(fit.ensemble, fit.data.u, fit.effort)
+    counts = run.is_stochastic or has_stalled(run, fit.history)
+    return Focus(posterior, explored=posterior, counted=[posterior] if counts else (), samplers=samplers)
+
+
+def _no_failure(estimate: Estimate, ensemble: Ensemble, n_calls: int) -> Estimate:
+    if _explains_nothing(ensemble):
+        flat = "g only scatters about one value, as on a plateau, so the bound rests on the number of calls alone."
+        return Estimate(0.0, binomial_interval(0, n_calls), ensemble=ensemble).ended(Status.NO_FAILURE_FOUND, flat)
+    estimate = replace(estimate, pf=0.0, interval=(0.0, NEGLIGIBLE))
+    return estimate.ended(Status.NO_FAILURE_FOUND, "The bound rests on the surrogate and on the points sampled.")
+
+
+def _explains_nothing(ensemble: Ensemble) -> bool:
+    """Whether a surrogate predicts the calls little better than their mean does, and so knows nothing of g's shape."""
+    checks = (each.leave_one_out() for each in ensemble.leaders if not each.classifies)
+    return any(np.mean((observed - mean) ** 2) > _UNEXPLAINED * np.var(observed) for observed, mean, _ in checks)

@@ -1,0 +1,61 @@
+"""What the questions over a range of parameters share."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from aklearn.active.assessment import left_undone, with_failed_region
+from aklearn.active.initial_design import usual_start
+from aklearn.active.integration.importance_sampler import ImportanceSampler
+from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.interval import estimate_of
+from aklearn.active.run import ActiveRun
+from aklearn.base.arrays import Array
+from aklearn.base.errors import listing
+from aklearn.estimators.estimate import Estimate
+from aklearn.surrogates.effort import Effort
+from aklearn.surrogates.ensemble import Ensemble
+
+_ROUGH = 0.6  # of tol: the sampling error where learning was cut off
+SAMPLING = 0.17  # of tol: the sampling error of each last integration, of which there are many
+
+
+def values(run: ActiveRun, scores: Array) -> dict[str, float]:
+    """The ranged parameters, from their normal scores."""
+    columns = zip(run.evaluator.space.names, run.evaluator.space.marginals, scores, strict=False)
+    found = {name: float(law.from_normal(np.array(z))) for name, law, z in columns}
+    return found | {name: round(found[name]) for name in found.keys() & run.evaluator.space.counts}
+
+
+def placed(run: ActiveRun, estimate: Estimate, scores: Array) -> Estimate:
+    """The estimate, with the values of the parameters for which it holds."""
+    return replace(estimate, at=listing(f"{name} = {value:.5g}" for name, value in values(run, scores).items()))
+
+
+def finished(run: ActiveRun, sampler: ImportanceSampler, ensemble: Ensemble) -> tuple[PfPosterior, Estimate]:
+    """The last integration at one value of the parameters."""
+    posterior = sampler.integrate_finely(ensemble, run.evaluator.data().u, SAMPLING * run.tol)
+    return posterior, estimate_of(run, posterior, True)
+
+
+def refitted(run: ActiveRun) -> Ensemble | None:
+    """The ensemble from all the calls, if they allow a fit."""
+    data = run.evaluator.data()
+    if len(data) < usual_start(run.trainer.size) or not run.trainer.varies(data):
+        return None
+    return run.trainer.fit(data, run.policy, Effort.THOROUGH)
+
+
+def unfinished(run: ActiveRun, ensemble: Ensemble, component: int | None) -> Estimate:
+    """The estimate at one value of the parameters, when learning was cut off."""
+    posterior = run.sampler().integrate_finely(ensemble, run.evaluator.data().u, _ROUGH * run.tol)
+    return estimate_of(run, posterior, False, component)
+
+
+def remarks(run: ActiveRun, ensemble: Ensemble, pf: float, has_finished: bool) -> list[str]:
+    """What a run at one value of the parameters would warn of, beside its interval."""
+    policy = "failure" if run.policy == "unknown" else run.policy  # the region alone is asked for
+    region = with_failed_region(replace(run, policy=policy), Estimate(), ensemble, run.tol)
+    return [*region.warnings, *([] if has_finished else left_undone(run, ensemble, pf))]

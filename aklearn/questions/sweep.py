@@ -1,0 +1,126 @@
+"""What is Pf over the range of one parameter?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from aklearn.active.acquisition.exploration import count_of
+from aklearn.active.assessment import with_failed_region
+from aklearn.active.interval import doubt_of
+from aklearn.active.run import ActiveRun
+from aklearn.active.state import Fit, Focus, Stage, State
+from aklearn.active.stopping import is_doubt_within_tol
+from aklearn.base.arrays import Array
+from aklearn.estimators.estimate import Estimate, Status
+from aklearn.questions import ranged
+from aklearn.questions.question import LEARNABLE, Question, stage_of
+from aklearn.surrogates.effort import Effort
+from aklearn.surrogates.ensemble import Ensemble
+
+FLOOR = 1e-9  # a smaller probability is only bounded
+_LIKELY = 0.9  # a larger one leaves no room for another region
+_GOLDEN = (5**0.5 - 1) / 2
+_BAND = ("pf", "low", "high")
+
+
+@dataclass(frozen=True)
+class Sweep(Question):
+    """Pf to within ``tol`` at each of ``values``, for the system and then for each of the ``named`` limit states.
+
+    A row is one curve at one value. The curves are in the answer's details.
+    """
+
+    name: ClassVar[str] = "sweep"
+    values: tuple[float, ...]
+    named: tuple[str, ...] = ()
+
+    def identity(self) -> tuple[str, dict[str, Any]]:
+        return "SweepingEach" if self.named else "Sweeping", {"values": self.values}
+
+    def stage(self, run: ActiveRun) -> Stage:
+        return stage_of(run, "sweep", partial(self._look, run), is_doubt_within_tol, ranged.SAMPLING)
+
+    def _look(self, run: ActiveRun, fit: Fit) -> Focus:
+        """At both ends and every other value, in turns. Exploration is spread over them by the golden ratio."""
+        ensembles, count = self._ensembles(run, fit.ensemble), len(self.values)
+        samplers = fit.before.samplers if fit.before else run.samplers(len(ensembles))
+        is_thorough = fit.effort == Effort.THOROUGH
+        chosen = {0, *range((len(fit.history) + is_thorough) % 2, count, 2), count - 1}
+        effort = Effort.USUAL if is_thorough else Effort.LIGHT  # the last integrations search anew
+        rows = enumerate(zip(samplers, ensembles, strict=True))
+        posteriors = [sampler.integrate(each, fit.data.u, effort) for i, (sampler, each) in rows if i % count in chosen]
+        worst = max(posteriors, key=lambda each: (doubt_of(each, FLOOR), each.pf))
+        inner = sorted((each for each in posteriors if FLOOR < each.pf < _LIKELY), key=lambda each: each.pf) or [worst]
+        explored = inner[int(count_of(fit.data, "explore") * _GOLDEN % 1 * len(inner))]
+        return Focus(worst, explored, inner if run.is_stochastic else (), doubt_of(worst, FLOOR), samplers)
+
+    def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus:
+        ensembles, rows = self._ensembles(run, state.ensemble), []
+        for sampler, ensemble in zip(state.focus.samplers, ensembles, strict=True):
+            posterior, row = ranged.finished(run, sampler, ensemble)
+            if _is_wide(row, run.tol) and not posterior.objection and doubt_of(posterior, FLOOR) > LEARNABLE * run.tol:
+                return replace(state.focus.on(posterior), counted=state.focus.counted)
+            rows.append(row)
+        rows = self._with_failed_calls(run, rows, ensembles)
+        curves = self._curves(run, rows).ended(None, *self._remarks(run, rows, ensembles, True))
+        if not (wide := sum(_is_wide(row, run.tol) for row in rows)):
+            return curves.ended(Status.CONVERGED)
+        warning = f"The band is wider than tol at {wide} values, through failed calls or the sampling of the surrogate."
+        return curves.ended(Status.NOT_CONVERGED, *([] if any(row.warnings for row in rows) else [warning]))
+
+    def cut_short(self, run: ActiveRun, latest: Estimate) -> Estimate:
+        if (ensemble := ranged.refitted(run)) is None:
+            return self._curves(run, [Estimate()] * len(self._components))
+        ensembles = self._ensembles(run, ensemble)
+        rows = [ranged.unfinished(run, *each) for each in zip(ensembles, self._components, strict=True)]
+        rows = self._with_failed_calls(run, rows, ensembles)
+        return self._curves(run, rows).ended(None, *self._remarks(run, rows, ensembles, False))
+
+    @property
+    def _components(self) -> list[int | None]:
+        """Each row's limit state, or ``None`` for the system."""
+        return [c for c in (None, *range(len(self.named))) for _ in self.values]
+
+    def _scores(self, run: ActiveRun) -> Array:
+        return run.evaluator.space.marginals[0].to_normal(np.array(self.values))
+
+    def _ensembles(self, run: ActiveRun, ensemble: Ensemble) -> list[Ensemble]:
+        """One for each row."""
+        curves = [ensemble, *(ensemble.only(c, len(self.named)) for c in range(len(self.named)))]
+        return [each.at([score]) for each in curves for score in self._scores(run)]
+
+    def _remarks(self, run: ActiveRun, rows: list[Estimate], ensembles: list[Ensemble], finished: bool) -> list[str]:
+        """The warnings of every row, and what holds at the likeliest failure."""
+        likeliest = int(np.argmax([row.pf for row in rows[: len(self.values)]]))
+        rarest = min((row.pf for row in rows if row.pf > FLOOR), default=FLOOR)
+        own = [warning for row in rows for warning in row.warnings]
+        return [*own, *ranged.remarks(run, ensembles[likeliest], rarest, finished)]
+
+    def _with_failed_calls(self, run: ActiveRun, rows: list[Estimate], ensembles: list[Ensemble]) -> list[Estimate]:
+        """The rows, whose intervals span both readings of failed calls whose meaning is unknown."""
+        if run.policy != "unknown":
+            return rows
+        return [
+            replace(with_failed_region(run, row, ensemble, run.tol / 2, component), warnings=row.warnings)
+            for row, ensemble, component in zip(rows, ensembles, self._components, strict=True)
+        ]
+
+    def _curves(self, run: ActiveRun, rows: list[Estimate]) -> Estimate:
+        """The system's likeliest row, with all curves as its details."""
+        rows = [replace(row, interval=(0.0, max(row.bounds[1], FLOOR))) if row.pf < FLOOR else row for row in rows]
+        numbers = np.reshape([(row.pf, *row.bounds) for row in rows], (-1, len(self.values), 3))
+        system, *named = ({"values": self.values, **dict(zip(_BAND, each.T, strict=True))} for each in numbers)
+        details = {"curve": system} | ({"limit_states": dict(zip(self.named, named, strict=True))} if named else {})
+        if seen := [row.details["evidence_probability"] for row in rows if "evidence_probability" in row.details]:
+            system["evidence_probability"] = seen[: len(self.values)]
+        likeliest = int(np.argmax(system["pf"]))
+        estimate = Estimate(rows[likeliest].pf, rows[likeliest].interval, details=details)
+        return ranged.placed(run, estimate, self._scores(run)[[likeliest]])
+
+
+def _is_wide(estimate: Estimate, tol: float) -> bool:
+    return estimate.half_width > tol if estimate.pf >= FLOOR else estimate.bounds[1] > (1 + 2 * tol) * FLOOR
