@@ -18,7 +18,7 @@ import aklearn as ak
 Run = Callable[[Path], Any]
 _XY = {"x": ak.Normal(0, 1), "y": ak.Normal(0, 1)}
 _RS = {"R": ak.Lognormal(10, 1), "S": ak.Gumbel(5, 0.8)}
-_VARYING = ("seconds", "time", "created", "date", "journal_size", "versions")  # keys that differ from run to run
+_VARYING = ("seconds", "crc", "time", "created", "date", "journal_size", "versions")  # keys that differ from run to run
 
 
 def _curved(x: Any, y: Any) -> Any:
@@ -85,7 +85,10 @@ def _asked(folder: Path) -> Any:
 
 
 def _coarse(cost: float) -> Callable[[], ak.Problem]:
-    return lambda: _plain(coarse=ak.Coarse(lambda x, y: 1.1 * _curved(x, y) + 0.1 * y, cost, vectorized=True))
+    def wavy(x: Any, y: Any) -> Any:
+        return 3 - x + 0.8 * np.sin(3 * y) * np.cos(2 * x)
+
+    return lambda: _plain(wavy, coarse=ak.Coarse(lambda x, y: 1.1 * wavy(x, y) + 0.1 * y, cost, vectorized=True))
 
 
 def _partly_coarse() -> ak.Problem:
@@ -105,8 +108,8 @@ RUNS: dict[str, Run] = {
     "default": _estimate(),
     "regions": _estimate(lambda: ak.load("four-branch"), budget=100),
     "batches": _estimate(batch=4),
-    "cut short": _estimate(budget=16),
-    "resumed": _in_turn(_estimate(budget=16), _estimate()),
+    "cut short": _estimate(budget=12),
+    "resumed": _in_turn(_estimate(budget=12), _estimate()),
     "ask and tell": _asked,
     "no failure": _estimate(lambda: _plain(lambda x, y: 1 + x**2 + y**2)),
     "constant": _estimate(lambda: _plain(lambda x, y: 1 + 0 * x), budget=80),
@@ -118,7 +121,7 @@ RUNS: dict[str, Run] = {
     "undeclared noise": _estimate(lambda: _plain(_rough)),
     "stochastic": _estimate(lambda: ak.Problem(_scattered, _XY, noise="stochastic"), budget=500, tol=0.3),
     "free coarse model": _estimate(_coarse(0)),
-    "paid coarse model": _estimate(_coarse(0.05)),
+    "paid coarse model": _estimate(_coarse(0.1)),
     "coarse model of one output": _estimate(_partly_coarse, budget=30),
     "survival": _estimate(_given(ak.Survived(at={"S": 8}))),
     "reading": _estimate(_given(ak.Measured("R", 9, std=0.5))),
@@ -148,7 +151,7 @@ RUNS: dict[str, Run] = {
     "rasa": _estimate(method=ak.RASA(**_SMALL), budget=200),
     "rasa cut short": _estimate(method=ak.RASA(**_SMALL), budget=52),
     **{name: _estimate(method=name, tol=0.1) for name in ("ak-sesc", "ak-asus", "ak-asymptotic")},
-    "ak-asus cut short": _estimate(method="ak-asus", budget=15),
+    "ak-asus cut short": _estimate(method="ak-asus", budget=12),
     **{
         name: _estimate(method=name, budget=20_000, tol=0.2)
         for name in ("mc", "is", "subset", "sesc", "asus", "asymptotic", "form", "sorm", "bm2c")
