@@ -41,7 +41,7 @@ MECHANISMS: dict[str, Switch] = {
     "averaging": _patched((f"{_SELECTION}.MEMBERS", 1)),
     "error scale": _patched(("surrogates.training.error_scale", lambda *_: 1.0)),
     "variance correction": _patched(("active.integration.draws.without_variance", lambda draws, _: draws)),
-    "calibration": _patched(("methods.active.FITTED", Calibration())),
+    "calibration": _patched(("active.calibration.FITTED", Calibration())),
     "exploration": lambda _: ak.Auto(explore=False),
     "exploring more after a surprise": _patched((f"{_EXPLORATION}.SURPRISE_CALLS", 0)),
     "following up a surprise": _patched(("active.acquisition.surprise._SHARES", ())),

@@ -10,7 +10,7 @@ from aklearn.active.acquisition.exploration import explorations_owed
 from aklearn.active.convergence import calls_needed
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import estimate_of
+from aklearn.active.interval import estimate_of, interval_of
 from aklearn.active.run import ActiveRun
 from aklearn.active.stopping import recalled
 from aklearn.base.streams import Purpose
@@ -98,6 +98,6 @@ def with_failed_region(
         return estimate
     safe, system = trainer.fit(data, "safe"), trainer.system if component is None else System()
     safe = safe if component is None else safe.only(component, data.values.shape[1])
-    low, high = hull(estimate.bounds, measure(safe.at(ensemble.fixed)).interval())
+    low, high = hull(estimate.bounds, interval_of(measure(safe.at(ensemble.fixed)), run.calibration))
     extrapolated = measure(replace(ensemble, components=ensemble.components[:-1], system=system)).pf
     return replace(estimate, pf=float(np.clip(extrapolated, low, high)), interval=(low, high))

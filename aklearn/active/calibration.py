@@ -41,6 +41,10 @@ FITTED = Calibration(factor=2.14, per_variable=1.41, unseen=0.81)
 NOISY = Calibration(factor=1.15, per_variable=FITTED.per_variable, unseen=FITTED.unseen)
 
 
+def calibration_for(noise: str | None) -> Calibration:
+    return NOISY if noise else FITTED
+
+
 def betas(pf: float, raw: Interval) -> tuple[float, float]:
     """β and the half-width of its interval, both finite."""
     beta, most, least = -ndtri(np.clip([pf, *raw], NEGLIGIBLE, 1 - NEGLIGIBLE))

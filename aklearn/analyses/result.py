@@ -43,7 +43,8 @@ class Point(NamedTuple):
 class Progress:
     """The estimate after ``n_calls`` model calls. While a run goes on, so many more are ``running``.
 
-    ``advice`` says what is slowing it down, and ``at`` for which values of its parameters a sweep or a design means it.
+    Until an active run ends, ``interval`` is the one that it would report if it were cut short there. ``advice`` says
+    what is slowing it down, and ``at`` for which values of its parameters a sweep or a design means it.
     """
 
     n_calls: int

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.active.calibration import Calibration, calibration_for
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.updated import UpdatedPosterior
 from aklearn.active.stopping import NEGLIGIBLE
@@ -48,6 +49,7 @@ class _Trained:
     known: int  # calls that gave a number, at any value of pinned parameters
     seed: int
     fitted: Callable[[], Ensemble]
+    calibration: Calibration
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -66,7 +68,7 @@ class _Trained:
             "modes": [],
             "diagnostics": {},
             "warnings": [],
-            "curve": threshold_curve(ensemble, self.data.u, rng),
+            "curve": threshold_curve(ensemble, self.calibration, self.data.u, rng),
         }
         through, axes = np.zeros((1, space.dimension)), np.arange(space.size)
         updated = None
@@ -176,7 +178,16 @@ class Source:
                 coarse=CoarseSurrogates(evaluator, surrogate) if evaluator.coarse and ensemble is None else None,
             )
             here = replace(data, u=data.u[:, r:]).take(np.abs(data.u[:, :r]).sum(axis=1) == 0)
-            trained = _Trained(space, limit.system, list(limit.formulas), here, int(data.ok.sum()), seed, fitted)
+            trained = _Trained(
+                space,
+                limit.system,
+                list(limit.formulas),
+                here,
+                int(data.ok.sum()),
+                seed,
+                fitted,
+                calibration_for(limit.noise),
+            )
         return cls(
             partial(dict, evaluator.cache.table()),
             trained,

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.active.calibration import Calibration
 from aklearn.active.integration.importance_sampler import ImportanceSampler
+from aklearn.active.interval import interval_of
 from aklearn.base.arrays import Array
 from aklearn.inputs.space import InputSpace
 from aklearn.surrogates.ensemble import Ensemble
@@ -16,7 +18,9 @@ from aklearn.surrogates.prediction import Prediction
 _UNCHECKED = 2.0  # on σ, which has been recalibrated at g = 0 only
 
 
-def threshold_curve(ensemble: Ensemble, hints: Array, rng: np.random.Generator) -> dict[str, list[Any]]:
+def threshold_curve(
+    ensemble: Ensemble, calibration: Calibration, hints: Array, rng: np.random.Generator
+) -> dict[str, list[Any]]:
     """P(g <= threshold) to both sides of zero. ``known`` is where the band spans less than a factor of two."""
     if all(members[0][1].classifies for members in ensemble.components):
         return {}  # a pass/fail output has no other thresholds
@@ -28,7 +32,7 @@ def threshold_curve(ensemble: Ensemble, hints: Array, rng: np.random.Generator) 
         posterior = ImportanceSampler(rng, threshold).integrate(
             ensemble.inflated(_UNCHECKED if threshold else 1.0), hints
         )
-        low, high = posterior.interval()
+        low, high = interval_of(posterior, calibration)
         rows.append({"threshold": threshold, "pf": posterior.pf, "low": low, "high": high, "known": 0 < high < 2 * low})
     return {key: [row[key] for row in rows] for key in rows[0]}
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from aklearn.active import stopping as stop_rules
 from aklearn.active.acquisition.learner import Learner, load_learner, stopping_score
 from aklearn.active.assessment import assessed
-from aklearn.active.calibration import FITTED, NOISY, Calibration
+from aklearn.active.calibration import Calibration, calibration_for
 from aklearn.active.initial_design import Design, Featureless, checked_design, usual_start
 from aklearn.active.loop import Stuck, start
 from aklearn.active.run import ActiveRun, Run
@@ -70,7 +70,7 @@ class ActiveMethod(Method):
         return True
 
     def _calibration(self, run: Run) -> Calibration:
-        return NOISY if run.evaluator.limit.noise else FITTED
+        return calibration_for(run.evaluator.limit.noise)
 
     def _start(self, d: int) -> tuple[Design, int]:
         if isinstance(self.design, tuple):

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from aklearn.active import stopping
+from aklearn.active.interval import so_far
 from aklearn.active.loop import learn
 from aklearn.active.run import ActiveRun, Run
 from aklearn.active.state import Fit, Focus, Stage
@@ -61,7 +62,7 @@ class _OnSurrogate(ActiveMethod):
             # The level nearest to λ = 1 comes last. It matters most, and is where other regions are looked for.
             scale, last = sorted(scales)[min(level, len(scales) - 1)], level >= len(scales) - 1
             for state in learn(run, self._stage(run, scale, level, last)):
-                yield Estimate(state.posterior.pf, state.posterior.interval()) if scale == 1 else Estimate()
+                yield so_far(run, state.posterior) if scale == 1 else Estimate()
             ensemble = state.ensemble
             if last:
                 break

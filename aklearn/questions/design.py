@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from aklearn.active.assessment import UNFITTED
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import doubt_of
+from aklearn.active.interval import doubt_of, interval_of
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Focus, Stage, State
 from aklearn.active.stopping import is_doubt_within_tol
@@ -107,7 +107,9 @@ class Sizing(Question):
     def _is_safe(self, run: ActiveRun, ensembles: list[Ensemble], design: Array) -> bool:
         """Whether a design meets the targets beyond the surrogate's doubt."""
         posteriors = (run.sampler().integrate(each.at(design), run.evaluator.data().u) for each in ensembles)
-        return all(posterior.interval()[1] < level for posterior, level in zip(posteriors, self._levels, strict=True))
+        return all(
+            interval_of(each, run.calibration)[1] < pf for each, pf in zip(posteriors, self._levels, strict=True)
+        )
 
     def _answer(self, run: ActiveRun, found: _Found, ensembles: list[Ensemble], latest: Ensemble) -> Estimate:
         """``found`` was on the ``ensembles``, and more calls may since have given the ``latest``."""

@@ -12,7 +12,7 @@ import numpy as np
 from aklearn.active import stopping
 from aklearn.active.assessment import FINAL_COV, assessed, completed
 from aklearn.active.counting import better_of, counted
-from aklearn.active.interval import estimate_of
+from aklearn.active.interval import estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage, State
 from aklearn.active.stopping import NEGLIGIBLE
@@ -41,7 +41,7 @@ class Probability(Question):
             run.evaluator.finish()
             yield from by_levels(run, posterior.pf)
         count = counted(run.evaluator, run.policy) if counts else None
-        yield better_of(Estimate(posterior.pf, posterior.interval()), count)
+        yield better_of(so_far(run, posterior), count)
         if count and count.half_width <= run.tol:
             run.evaluator.finish()
             yield self.cut_short(run, count).ended(Status.CONVERGED)

@@ -91,8 +91,9 @@ class PfPosterior:
             return binomial_interval(self.pf * len(self.u), len(self.u))
         return lognormal_interval(self.pf, self.sampling_cov)
 
-    def interval(self) -> Interval:
-        """Of both errors, before calibration."""
+    @property
+    def uncalibrated_interval(self) -> Interval:
+        """Of the surrogate's and the sampling error together."""
         return combined(self.pf, self.surrogate_interval, self.sampling_interval)
 
     @property
