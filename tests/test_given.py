@@ -1,6 +1,7 @@
 """Inputs as engineers have them."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from aklearn.inputs.copulas import copula
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.marginal import moments_of
 from aklearn.problem.problem import limit_of
-from tests.support import NORMAL, cli, holds, quick, said, solver_problem, write
+from tests.support import NORMAL, cli, holds, journal, quick, said, solver_problem, write
 
 sf = stats.norm.sf
 FAMILIES = [ak.Normal, ak.Lognormal, ak.Gumbel, ak.GumbelMin, ak.Weibull, ak.Frechet, ak.Gamma, ak.Exponential]
@@ -353,7 +354,8 @@ def test_a_field_reaches_a_template_and_a_user_and_its_folder_knows_it(here):
     assert "3 terms hold 100.0%" in cli("check", write(path, text)).out
     assert holds(ak.estimate(ak.load(path), quick("auto"), store="p.run"), sf(3 / np.sqrt(0.5 + 0.5 * np.exp(-0.5))))
     assert "f[2]" in cli("ask", path, "--out", "by hand").out.split("\n")[0]
-    assert "the field f" in cli("run", write(path, text.replace("mean=10", "mean=11"))).err
+    before, moved = len(journal("p.run")), cli("run", write(path, text.replace("mean=10", "mean=11")), "--json").json
+    assert moved["n_calls"] < 2 * before and holds(SimpleNamespace(**moved), sf(2 / np.sqrt(0.5 + 0.5 * np.exp(-0.5))))
 
 
 @pytest.mark.parametrize(

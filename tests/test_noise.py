@@ -77,9 +77,10 @@ def test_named_limit_states_that_scatter_apart_add_up():
 
     states = {"limit_state": {"one": "a", "two": "b"}, "system": "series"}
     result = ak.estimate(
-        ak.Problem(model, {"x": NORMAL}, vectorized=True, noise="stochastic", **states), AUTO, budget=1200
+        ak.Problem(model, {"x": NORMAL}, vectorized=True, noise="stochastic", **states), AUTO, budget=4000
     )
-    assert holds(result, 1 - (1 - sf(2 / 1.01**0.5)) ** 2) and result.interval[0] > 1.1 * sf(2)
+    # Either alone has half of the probability, which is six standard errors away.
+    assert holds(result, 1 - (1 - sf(2 / 1.01**0.5)) ** 2) and not holds(result, sf(2))
 
 
 @pytest.mark.parametrize("method", ["mc", "subset", "is"])

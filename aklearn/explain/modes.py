@@ -60,7 +60,7 @@ def _peaks(posterior: PfPosterior, pool: Array, smooth: bool) -> Array:
             found.append(point)
             ends.append(point.u)
         else:
-            ends.append(_creep(posterior, pool[start]))
+            ends.append(_creep(g, squared_norms, pool[start]))
         nearness = np.max([nearness, directions @ directions[start], directions @ unit_vectors(ends[-1])], axis=0)
         if nearness.min() > 0.97:
             break
@@ -91,7 +91,7 @@ def _updated_peaks(posterior: PfPosterior, rng: np.random.Generator) -> Array:
         }
         end = optimize.minimize(partial(with_slope, misfit), start, jac=True, method="SLSQP", constraints=rule).x
         is_better = misfit(end[None]) < misfit(start[None]) and event.margin(end[None]) < _ON_BOUNDARY
-        return end if is_better else start
+        return end if is_better else _creep(event.margin, misfit, start)
 
     directions = farthest(unit_vectors(pool), unit_vectors(best := pool[[np.argmin(misfit(pool))]]), _SEARCHES // 3)
     starts = np.vstack([best, pool[np.argmax(directions @ unit_vectors(pool).T, axis=1)]])
@@ -112,11 +112,11 @@ def _distinct(ends: list[Array]) -> Array:
     return np.array(peaks)
 
 
-def _creep(posterior: PfPosterior, u: Array) -> Array:
-    """Random descent within the failure domain, for a corner, where there is no gradient to follow."""
+def _creep(g: Function, misfit: Function, u: Array) -> Array:
+    """Random descent of ``misfit`` within the failure domain, for a corner, where there is no gradient to follow."""
     rng = np.random.default_rng(0)
     for step in np.geomspace(1, 0.01, 60):
         trials = u * (1 - step * rng.random((200, 1)) / 3) + step * rng.standard_normal((200, len(u))) / np.sqrt(len(u))
-        trials = np.vstack([u, trials[posterior.ensemble.value(trials) <= 0]])
-        u = trials[np.argmin(squared_norms(trials))]
+        trials = np.vstack([u, trials[g(trials) <= 0]])
+        u = trials[np.argmin(misfit(trials))]
     return u
