@@ -1,4 +1,4 @@
-"""Measurements of calls, error, coverage, time and memory. Run one as ``python -m benchmarks.NAME``."""
+"""Measurements of calls, error, coverage, time and memory. Run one as ``python -m benchmarks.FOLDER.NAME``."""
 
 import os
 

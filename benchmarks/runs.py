@@ -15,10 +15,11 @@ import numpy as np
 
 import aklearn as ak
 from aklearn.studies.outcome import WRONG
-from benchmarks import generator, members, pairs, vectors
+from benchmarks.active.mechanisms import MECHANISMS
+from benchmarks.cases import generator, pairs
 from benchmarks.hard import hard
-from benchmarks.mechanisms import MECHANISMS
 from benchmarks.simulators import SIMULATORS, VARIANTS
+from benchmarks.surrogates import members, vectors
 
 SETS: dict[str, Callable[..., ak.Problem]] = {
     "catalogue": ak.load,

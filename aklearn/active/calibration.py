@@ -1,7 +1,7 @@
 """From the posterior's interval of Pf to one that holds the truth as often as it should.
 
 A posterior takes its kernel and hyperparameters as known, and knows nothing of a region that no call has met.
-``python -m benchmarks.calibration`` fits the allowance for both over many problems.
+``python -m benchmarks.active.calibration`` fits the allowance for both over many problems.
 """
 
 from __future__ import annotations

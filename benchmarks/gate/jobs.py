@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from benchmarks import designs, hard, sweeps, vectors
+from benchmarks import hard
 from benchmarks.common import CORE
+from benchmarks.questions import designs, sweeps
 from benchmarks.simulators import SIMULATORS
+from benchmarks.surrogates import vectors
 
 FIRST_SEED = 20
 BUDGET, SHORT_BUDGET, DESIGN_BUDGET = 300, 50, 200

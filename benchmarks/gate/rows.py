@@ -13,10 +13,12 @@ from scipy.special import ndtr
 
 import aklearn as ak
 from aklearn.models.model import Model
-from benchmarks import designs, generator, sweeps, vectors
+from benchmarks.cases import generator
 from benchmarks.gate.jobs import BATCH, BUDGET, DESIGN_BUDGET, SHORT_BUDGET, Job
 from benchmarks.hard import hard
+from benchmarks.questions import designs, sweeps
 from benchmarks.simulators import SIMULATORS
+from benchmarks.surrogates import vectors
 
 Row = dict[str, Any]
 """A job's fields, its ``calls``, ``status`` and own ``seconds``, and two lists of answers.
@@ -26,7 +28,6 @@ end, and ``steps`` those of the history, each with the calls made before it.
 """
 
 _SAMPLED_COV = 0.005  # of the references that importance sampling gives for sweeps and designs
-_SMALLEST = 1e-9  # below which a sweep gives only a bound
 
 
 def _rounded(*numbers: float) -> list[float]:
@@ -57,7 +58,7 @@ def _swept(job: Job) -> Callable[[], Row]:
         def answers() -> list[list[float]]:
             truths = [sweeps.truth(name, value) for value in curve.values]
             found = zip(curve.pf, curve.low, curve.high, truths, strict=True)
-            return [_rounded(*each, _SAMPLED_COV) for each in found if each[-1] > _SMALLEST]
+            return [_rounded(*each, _SAMPLED_COV) for each in found if each[-1] > sweeps.FLOOR]
 
         return {"calls": curve.n_calls, "status": curve.status, "answers": answers, "steps": []}
 

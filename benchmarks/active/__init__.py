@@ -1,0 +1,1 @@
+"""The loop's rules, its learners and its calibration."""

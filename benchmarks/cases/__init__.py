@@ -1,0 +1,1 @@
+"""Problems with known answers that several benchmarks share."""

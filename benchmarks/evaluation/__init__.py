@@ -1,0 +1,1 @@
+"""Workers, and the tool's own time."""

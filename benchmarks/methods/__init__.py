@@ -1,0 +1,1 @@
+"""Whole methods on sets of problems."""

@@ -1,0 +1,1 @@
+"""Vector outputs, noise, coarse models and kernels."""
