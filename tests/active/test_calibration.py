@@ -50,3 +50,12 @@ def test_the_interval_is_a_measurement_and_not_the_tolerance():
     result = ak.estimate(standard(lambda x, y: 3 - x, 2))
     (low, high), (raw_low, raw_high) = result.details["calibrated_interval"], result.details["uncalibrated_interval"]
     assert result.interval == (low, high) and low <= raw_low < raw_high <= high < 1.04 * low
+
+
+def test_a_step_shows_the_interval_that_a_run_cut_short_there_reports():
+    problem = standard(lambda x, y: 3 - x - 0.2 * y, 2)
+    whole, short = (ak.estimate(problem, quick("auto"), budget=budget) for budget in (100, 12))
+    (step,) = (step for step in whole.history if step.n_calls == 12)
+    # They differ by their samples, whose CoV is under 5 %. The surrogate's own interval is narrower by half.
+    assert step.interval == pytest.approx(short.interval, rel=0.15)
+    assert step.interval[1] > 1.5 * short.details["uncalibrated_interval"][1]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,6 +7,9 @@ from scipy import stats
 import aklearn as ak
 from aklearn.estimators.bm2c import paraboloid_probability
 from aklearn.estimators.chains import Population
+from aklearn.estimators.scaling import by_variance
+from aklearn.models.model import Workplace
+from aklearn.problem.problem import limit_of
 from tests.support import NORMAL, holds, quick, standard
 
 sf = stats.norm.sf
@@ -162,12 +167,22 @@ def test_bm2c_against_the_sphere():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "factor", "most"), [("ak-sesc", 1.2, 120), ("ak-asus", 1.5, 100)])
-def test_the_metaball_on_a_surrogate(name, factor, most):
-    """The estimator scatters by about 6 % on the surrogate, and the surrogate's own integral by about 1 %."""
-    result = ak.estimate(ak.load("metaball"), quick(name))
-    assert result.converged and result.n_calls <= most and 1 / factor < result.pf / 1.949e-5 < factor
-    assert holds(result, 1.949e-5) and result.details["direct_pf"] == pytest.approx(1.949e-5, rel=0.05)
+@pytest.mark.parametrize("name", ["ak-sesc", "ak-asus"])
+def test_the_metaball_on_a_surrogate_is_as_on_the_model_itself(name):
+    """The same estimator is the yardstick, since an extrapolation has a bias of its own."""
+    problem, method, seeds = ak.load("metaball"), quick(name), range(6)
+    results = [ak.estimate(problem, method, seed=seed) for seed in seeds]
+    assert all(result.converged and holds(result, 1.949e-5) for result in results)
+    assert stats.ttest_1samp([result.details["direct_pf"] for result in results], 1.949e-5).pvalue > 0.001
+    limit, estimator = limit_of(problem), replace(method.estimator, n=2**17)
+
+    def g(u):
+        return limit.components(x := limit.space.to_physical(u), limit.model.run(x, Workplace("")).outputs)[:, 0]
+
+    exact = [[*estimator._estimates(by_variance(g), 2, np.random.default_rng(seed))][-1].pf for seed in seeds]
+    assert stats.ttest_ind(np.log([result.pf for result in results]), np.log(exact)).pvalue > 0.001
+    # A test on so few runs could pass on their scatter alone, which must be no larger than the estimator's.
+    assert np.var([result.pf for result in results]) < stats.f.isf(0.001, 5, 5) * np.var(exact)
 
 
 def test_form_shows_no_probability_before_it_has_one():

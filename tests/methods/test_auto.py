@@ -24,12 +24,15 @@ sf = stats.norm.sf
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "most"), [("four-branch", 70), ("metaball", 60), ("cantilever-tube", 45), ("crack-6", 70)]
+    ("name", "usual", "scatter"),
+    [("four-branch", 50, 0.12), ("metaball", 32, 0.09), ("cantilever-tube", 28, 0.09), ("crack-6", 18, 0.05)],
 )
-def test_it_answers_in_a_few_dozen_calls(backend, name, most):
+def test_it_answers_in_a_few_dozen_calls(backend, name, usual, scatter):
+    """``usual`` is the geometric mean of the calls on 12 other seeds, and ``scatter`` the std of their logarithms."""
     problem = ak.load(name)
     results = [ak.estimate(problem, ak.Auto(surrogate=ak.Kriging(backend=backend)), seed=seed) for seed in range(3)]
-    assert np.median([result.n_calls for result in results]) <= most
+    error = scatter * np.sqrt(1 / 3 + 1 / 12)
+    assert np.mean([np.log(result.n_calls / usual) for result in results]) < stats.t.isf(0.002, 11) * error
     for result in results:
         assert result.converged and holds(result, problem.reference.pf)
         assert result.interval[1] - result.interval[0] <= 2 * 0.05 * result.pf

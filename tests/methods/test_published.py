@@ -19,7 +19,7 @@ from tests.support import holds, quick, standard, write
 
 sf = stats.norm.sf
 BENT = standard(lambda x, y: 3 - x + 0.3 * np.sin(2 * y), 2)
-NEAR = 3.0  # σ from the threshold, within which a side is in doubt
+LEVEL = 0.01  # at which a learner's calls must lie nearer to the threshold than chance would put them
 BENT_PF = stats.norm.expect(lambda y: sf(3 + 0.3 * np.sin(2 * y)))
 
 
@@ -44,33 +44,36 @@ def test_closed_forms_match_quadrature_about_a_moving_threshold(mean, std):
 
 
 def learned_by(name, learner):
-    """With the median |z| that the points called had when the learner chose them."""
+    """The result, and the chance that calls picked at random would lie so near to the threshold.
+
+    Such a call's rank by |z| among the candidates is uniform, so Fisher's method combines the ranks.
+    """
     score, offered = load_learner(learner), {}
 
     def watched(candidates):
-        scores = score(candidates)
+        scores, distances = score(candidates), np.abs(candidates.z)
         for best in np.argsort(-scores)[:20]:
-            offered[tuple(candidates.u[best].astype(float).round(4))] = abs(candidates.z[best])
+            offered[tuple(candidates.u[best].astype(float).round(4))] = np.mean(distances <= distances[best])
         return scores
 
     watched.STOP = stopping_score(score)
     options = {"explore": False} if name == "auto" else {}
-    result = ak.estimate(BENT, quick(name, learner=watched, initial=10, design="wide", **options), budget=45)
+    result = ak.estimate(BENT, quick(name, learner=watched, initial=10, design="wide", **options), budget=70)
     called = np.column_stack([result.calls["x1"], result.calls["x2"]])[10:].round(4)
-    return result, np.median([offered[tuple(point)] for point in called])
+    return result, stats.combine_pvalues([offered[tuple(point)] for point in called]).pvalue
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "rasa", "ak-mcs"])
 @pytest.mark.parametrize("learner", sorted(set(bundled("learners", ".py")) - {"random"}))
 def test_any_learner_works_with_any_method(name, learner):
-    result, distance = learned_by(name, learner)
-    assert holds(result, BENT_PF) and result.interval[1] < 4 * result.interval[0] and distance < NEAR
+    result, chance = learned_by(name, learner)
+    assert holds(result, BENT_PF) and result.interval[1] < 4 * result.interval[0] and chance < LEVEL
 
 
 @pytest.mark.parametrize("name", ["auto", "rasa", "ak-mcs"])
 def test_a_random_learner_would_fail_that_test(name):
-    assert learned_by(name, "random")[1] > NEAR
+    assert learned_by(name, "random")[1] > LEVEL
 
 
 def test_the_lookahead_and_the_least_improvement_match_quadrature():

@@ -1,6 +1,7 @@
 """Who may import and read what."""
 
 import ast
+import graphlib
 from collections import defaultdict
 
 import pytest
@@ -52,3 +53,18 @@ def test_no_private_name_is_read_from_another_package(layer):
     own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     assert {node.attr for node in attributes if private(node.attr)} <= own | {"_exit", "_replace"}  # of os and tuples
     assert not [parts for parts in imported(layer) if parts[:2] != ["aklearn", layer] and private(parts[-1])]
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports that only type checkers see count too."""
+    trees = {".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text() for path in PACKAGE.rglob("*.py")}
+    needs = {
+        name: {
+            each
+            for node in ast.walk(ast.parse(text))
+            if isinstance(node, ast.ImportFrom)
+            for each in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+        }
+        for name, text in trees.items()
+    }
+    assert set(trees) <= set(graphlib.TopologicalSorter(needs).static_order())
