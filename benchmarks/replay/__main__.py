@@ -46,9 +46,8 @@ def main() -> None:
     errors = "|".join(f"bias / RMS at {n}, %" for n in _SHOWN)
     show(f"set|{errors}|interval holds|ratio of the ends|stops at|error there", map(_cells, sets, found))
     steps = [step for each in found for step in each]
-    print(
-        f"{len(sets)} of {len(chosen(arguments))} sets. The interval holds at {np.mean([s.holds for s in steps]):.1%} of the steps."
-    )
+    held = np.mean([step.holds for step in steps])
+    print(f"{len(sets)} of {len(chosen(arguments))} sets are stored. The interval holds at {held:.1%} of their steps.")
 
 
 if __name__ == "__main__":
