@@ -6,13 +6,15 @@ A posterior takes its kernel and hyperparameters as known, and knows nothing of 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from aklearn.active.stopping import NEGLIGIBLE
+from aklearn.base.fitted import CALIBRATION
 from aklearn.estimators.estimate import Interval
+from aklearn.surrogates.error_scale import NOISY_FACTOR
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,8 @@ class Calibration:
         return low * has_failed, high
 
 
-FITTED = Calibration(factor=2.14, per_variable=1.41, unseen=0.81)
-# For a model that is said to scatter. Averaging noise holds few surprises, and its surrogates allow for the rest.
-NOISY = Calibration(factor=1.15, per_variable=FITTED.per_variable, unseen=FITTED.unseen)
+FITTED = Calibration(**CALIBRATION)
+NOISY = replace(FITTED, factor=NOISY_FACTOR)
 
 
 def calibration_for(noise: str | None) -> Calibration:

@@ -11,13 +11,16 @@ import math
 import numpy as np
 
 from aklearn.base.arrays import Array
+from aklearn.base.fitted import CALIBRATION
 from aklearn.evaluation.cache import Data
 from aklearn.surrogates.protocol import Surrogate
 
 PRIOR = 2.0  # before any prediction has been checked; it weighs as much as one that has
 MEMORY = 0.85  # what an error keeps of its weight at each further call: the surrogate of ten calls ago was another one
 _LARGEST = 6.0  # σ, so that one call across a jump is forgotten in time
-_UNCALIBRATED = 1.86  # the calibration's factor for a model without noise, over that for one with
+# The calibration's factor for a model that is said to scatter. It is chosen, not fitted: averaging noise holds few
+# surprises, and the part of the variance that is no noise gets the rest of the fitted factor here.
+NOISY_FACTOR = 1.15
 
 
 def predicted_band(surrogate: Surrogate, u: Array) -> Array:
@@ -45,4 +48,4 @@ def beneath_noise(scale: float, surrogate: Surrogate) -> float:
     observed, _, std = surrogate.leave_one_out()
     nearer = np.argsort(np.abs(observed - surrogate.latent(0.0)))[: len(std) // 2 + 1]
     share = max(1 - (surrogate.noise / float(np.median(std[nearer]))) ** 2, 0.0)
-    return 1 + share * (_UNCALIBRATED * scale - 1)
+    return 1 + share * (CALIBRATION["factor"] / NOISY_FACTOR * scale - 1)
