@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from aklearn.analyses.design import posed_design
 from aklearn.analyses.driver import Analysis
+from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import Reporter
 from aklearn.analyses.result import Result
 from aklearn.analyses.session import coarse_session, forewarnings
 from aklearn.analyses.settings import Settings
+from aklearn.analyses.sweep import posed_sweep
 from aklearn.base.arrays import Array
-from aklearn.base.errors import InputError, check_count, listing
+from aklearn.base.errors import InputError, check_count, listing, suggestion
 from aklearn.evaluation.evaluator import Wanted
 from aklearn.files.table import Table, entry_names, read_table
 from aklearn.inputs.space import InputSpace
-from aklearn.methods.active import ActiveMethod
 from aklearn.methods.base import KRIGING_REACH, Method, is_beyond_kriging, objections, uses_coarse
-from aklearn.problem.problem import Problem, analysed_limit_of, limit_of
+from aklearn.problem.problem import Problem, analysed_limit_of
 from aklearn.storage.store import Store
 from aklearn.storage.told import record_told
 
@@ -55,14 +58,57 @@ class AskTell:
         on_failure: str = "unknown",
         accept_changed_model: bool = False,
     ) -> None:
-        self._problem, self._limit = problem, analysed_limit_of(problem)
-        self._settings = Settings.checked(method, budget, tol, seed, 1, on_failure)
-        if not isinstance(self._settings.method, ActiveMethod):
-            raise InputError(
-                f"Ask and tell needs an active method, such as auto; '{self._settings.method.name}' is none."
-            )
-        self._folder, self._accept = None if store is None else Path(store), accept_changed_model
-        self._warnings = forewarnings(self._limit, retries=1, more=objections(self._settings.method, self._limit))
+        options = {"budget": budget, "tol": tol, "seed": seed, "store": store, "on_failure": on_failure}
+        self._pose(
+            Posed(problem, analysed_limit_of(problem)), method, accept_changed_model=accept_changed_model, **options
+        )
+
+    @classmethod
+    def sweep(
+        cls,
+        problem: Problem,
+        over: Mapping[str, tuple[float, float]] | str,
+        method: str | Method = "auto",
+        *,
+        points: int | Collection[float] = 21,
+        log: bool = False,
+        limit_states: bool = True,
+        **options: Any,
+    ) -> AskTell:
+        """A :func:`sweep` by ask and tell. Each point has a value of the parameter too, and the result is a curve."""
+        return cls._of(posed_sweep(problem, over, points, log, limit_states, options), method, options)
+
+    @classmethod
+    def design(
+        cls,
+        problem: Problem,
+        over: Mapping[str, tuple[float, float]] | None = None,
+        method: str | Method = "auto",
+        *,
+        beta: float | Mapping[str, float],
+        cost: str | Callable[..., float] | None = None,
+        constraints: Sequence[str | Callable[..., Any]] = (),
+        choices: Mapping[str, Collection[float]] | None = None,
+        **options: Any,
+    ) -> AskTell:
+        """A :func:`design` by ask and tell. Each point has values of the parameters too, and the result is a design."""
+        return cls._of(posed_design(problem, over, beta, cost, constraints, choices, options), method, options)
+
+    @classmethod
+    def _of(cls, posed: Posed, method: str | Method, options: Mapping[str, Any]) -> AskTell:
+        job, defaults = cls.__new__(cls), dict(AskTell.__init__.__kwdefaults__ or {})
+        for name in options.keys() - defaults.keys():
+            raise TypeError(f"Ask and tell has no option '{name}'. {suggestion(name, defaults)}")
+        job._pose(posed, method, **defaults | dict(options))
+        return job
+
+    def _pose(self, posed: Posed, method: str | Method, **options: Any) -> None:
+        o = SimpleNamespace(**options)
+        self._posed, self._limit = posed, posed.limit
+        self._settings = Settings.checked(posed.method(method), o.budget, o.tol, o.seed, 1, o.on_failure)
+        self._settings.require_active()
+        self._folder, self._accept = None if o.store is None else Path(o.store), o.accept_changed_model
+        self._warnings = forewarnings(self._limit, 1, posed.also_read, objections(self._settings.method, self._limit))
         self._memory = Store(self._limit)
         self._coarse_memory = Store(self._limit.coarse) if self._limit.coarse else None
         self._finished: Result | None = None
@@ -78,18 +124,7 @@ class AskTell:
         settings, limit = replace(self._settings, batch=batch), self._limit
         opened = coarse_session(limit, self._folder, memory=self._coarse_memory)
         with opened if uses_coarse(settings.method, limit) else nullcontext() as coarse:
-            name = self._problem.name
-            return Analysis(
-                name,
-                limit,
-                settings,
-                store,
-                None,
-                Reporter(),
-                self._warnings,
-                coarse=coarse,
-                shown=limit_of(self._problem),
-            ).run(asking)
+            return Analysis(self._posed, settings, store, None, Reporter(), self._warnings, coarse=coarse).run(asking)
 
     def ask(self, n: int = 1, *, again: bool = True) -> list[dict[str, float]]:
         """Up to ``n`` points to evaluate; none once the analysis has ended.
@@ -136,12 +171,11 @@ class AskTell:
         with self._open() as store:
             return record_told(store, limit, table.x, outputs, table.places, values)
 
-    def result(self) -> Result:
-        """The result from the runs told so far."""
+    def result(self) -> Any:
+        """The :class:`Result` from the runs told so far, or the :class:`Curve` or the :class:`Design`."""
         with self._open() as store:
-            if self._finished and self._finished.n_calls == len(store.calls):
-                return self._finished
-            return self._analysed(store)
+            is_current = self._finished and self._finished.n_calls == len(store.calls)
+            return self._posed.answer(self._finished if self._finished and is_current else self._analysed(store))
 
 
 def _handed_out(space: InputSpace, point: Array) -> dict[str, float]:

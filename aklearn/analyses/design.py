@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from aklearn.analyses.estimate import analyse
 from aklearn.analyses.goals import OfParameters, constraints_of
+from aklearn.analyses.posed import Posed
 from aklearn.analyses.ranges import Answer, ranged, ranges_of
 from aklearn.analyses.result import Result, evidence_rows
 from aklearn.base.arrays import beta_of
@@ -121,6 +122,12 @@ def design(
     >>> round(ak.design(problem, {"size": (10, 20)}, beta=3).parameters["size"], 1)
     13.0
     """
+    return analyse(posed_design(problem, over, beta, cost, constraints, choices, options), method, **options)
+
+
+def posed_design(
+    problem: Problem, over: Any, beta: Any, cost: Any, constraints: Any, choices: Any, options: Mapping[str, Any]
+) -> Posed:
     base = limit_of(problem)
     price = None if cost is None else OfParameters("The cost", cost, base.parameters)
     rules = constraints_of(constraints, base.parameters)
@@ -149,7 +156,7 @@ def design(
         spent = float(price({name: np.array([value]) for name, value in found["parameters"].items()})[0])
         return replace(result, details={**result.details, "design": found | {"cost": spent}})
 
-    return Design(analyse(problem, limit, question, method, priced, also_read=read, cheap=cheap, **options))
+    return Posed(problem, limit, question, priced, Design, read, cheap)
 
 
 def _targets(beta: Any, names: list[str]) -> tuple[Target, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import metadata
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from aklearn.active.run import ActiveRun, Run
 from aklearn.analyses.agreement import with_coarse
+from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import Reporter
 from aklearn.analyses.recall import cheap_values, still_holds
 from aklearn.analyses.remainder import remainder_warnings
@@ -27,7 +28,6 @@ from aklearn.evaluation.suspicions import suspicions
 from aklearn.explain.source import Source
 from aklearn.methods.base import cut_short, estimates, prepared, uses_coarse
 from aklearn.models.identity.parts import Identity
-from aklearn.problem.limit_state import LimitState
 from aklearn.storage import corrections
 from aklearn.storage.results import read_result, save_result
 from aklearn.storage.store import Store
@@ -48,31 +48,22 @@ class Analysis:
 
     def __init__(
         self,
-        name: str,
-        limit: LimitState,
+        posed: Posed,
         settings: Settings,
         store: Store,
         runner: Runner | None,
         report: Reporter,
         warnings: Sequence[str] = (),
         *,
-        question: str = "result",
-        completed: Callable[[Result], Result] = lambda result: result,
         keep_busy: bool = False,
-        shown: LimitState | None = None,
         coarse: tuple[Store, Runner] | None = None,
-        cheap: Sequence[float] = (),
     ) -> None:
-        """The folder keeps the answer under the name of its ``question``, once that has ``completed`` it.
-
-        ``shown`` is the limit state as the user gave it, where ``limit`` has pinned parameters. ``coarse`` is the
-        session of a coarse model that costs something. ``cheap`` holds values of the user's other functions, such as a
-        design's cost, by which a change of those is seen.
-        """
-        self.limit, self.settings, self.store, self._report, self._runner = limit, settings, store, report, runner
-        self._forewarnings, self._question, self._completed = warnings, question, completed
-        self._shown, self._cheap = shown or limit, cheap
-        self._setup = settings.describe(name, self._shown)
+        """``coarse`` is the session of a coarse model that costs something."""
+        self.limit = limit = posed.limit
+        self.settings, self.store, self._report, self._runner = settings, store, report, runner
+        self._forewarnings, self._question, self._completed = warnings, posed.question.name, posed.completed
+        self._shown, self._cheap = posed.shown, posed.cheap
+        self._setup = settings.describe(posed.problem.name, self._shown)
         self._history: list[Progress] = []
         self._latest = Estimate()
         options = {name: getattr(settings, name) for name in ("budget", "on_failure", "retries", "seed")}

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from aklearn.analyses.asktell import AskTell
 from aklearn.analyses.driver import Analysis
 from aklearn.analyses.pinning import pinned
+from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import reporter
 from aklearn.analyses.result import Progress, Result
-from aklearn.analyses.session import coarse_session, forewarnings, session
+from aklearn.analyses.session import coarse_session, forewarnings, session, told_session
 from aklearn.analyses.settings import Settings
 from aklearn.base.errors import InputError, suggestion
+from aklearn.evaluation.executors.local import Runner
 from aklearn.explain.source import Source
 from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
-from aklearn.methods.auto import Answering, Auto
+from aklearn.methods.auto import Auto
 from aklearn.methods.base import Method, objections, uses_coarse
-from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, analysed_limit_of, limit_of
-from aklearn.questions.probability import Probability
-from aklearn.questions.question import Question
 from aklearn.storage import corrections
 from aklearn.storage.results import read_result
+from aklearn.storage.store import Store
 from aklearn.storage.tables import stored_calls
 from aklearn.surrogates.choice import load_surrogate, users_part
 
@@ -81,65 +80,46 @@ def estimate(
     (3.0, True)
     """
     given, limit = dict(locals()), limit_of(problem)
-    if not limit.model.runnable:
-        if store is None or not Path(store).is_dir():
-            raise InputError("This problem has no model to call. Give it one, or use ask and tell.")
-        return AskTell(problem, method, budget=budget, tol=tol, seed=seed, store=store, on_failure=on_failure).result()
     method = as_method(method)
     # A user's surrogate counts on its columns.
-    may_pin = isinstance(method, Auto) and users_part(load_surrogate(method.surrogate)) is None
-    chosen = pinned(problem, store) if may_pin else analysed_limit_of(problem)
-    return analyse(problem, chosen, Probability(), method, **{name: given[name] for name in _DEFAULTS})
+    may_pin = limit.model.runnable and isinstance(method, Auto) and users_part(load_surrogate(method.surrogate)) is None
+    posed = Posed(problem, pinned(problem, store) if may_pin else analysed_limit_of(problem))
+    return analyse(posed, method, **{name: given[name] for name in _DEFAULTS})
 
 
 _DEFAULTS = dict(estimate.__kwdefaults__ or {})
 
 
-def analyse(
-    problem: Problem,
-    limit: LimitState,
-    question: Question,
-    method: str | Method,
-    completed: Callable[[Result], Result] = lambda result: result,
-    also_read: Collection[str] = (),
-    cheap: Sequence[float] = (),
-    **options: Any,
-) -> Result:
-    """Any ``question`` that calls the model, with the options of ``estimate``."""
+def analyse(posed: Posed, method: str | Method, **options: Any) -> Any:
+    """Answers any question, with the options of ``estimate``. Without a model, it does so from the runs told so far."""
     for name in options.keys() - _DEFAULTS.keys():
         raise TypeError(f"There is no option '{name}'. {suggestion(name, _DEFAULTS)}")
-    o = SimpleNamespace(**_DEFAULTS | options)
-    method = method if question == Probability() else Answering.of(as_method(method), question)
-    settings = Settings.checked(method, o.budget, o.tol, o.seed, o.batch, o.on_failure, o.retries)
+    o, limit = SimpleNamespace(**_DEFAULTS | options), posed.limit
+    settings = Settings.checked(posed.method(method), o.budget, o.tol, o.seed, o.batch, o.on_failure, o.retries)
     folder, active = None if o.store is None else Path(o.store).absolute(), isinstance(settings.method, ActiveMethod)
-    idle = [f"--keep-busy (keep_busy=) has no effect on {settings.method.name}, which is no active method."]
+    opened: AbstractContextManager[tuple[Store, Runner | None]]
+    if limit.model.runnable:
+        opened = session(limit, folder, o.accept_changed_model, o.executor, o.workers, o.batch)
+    elif folder is None or not folder.is_dir():
+        raise InputError("This problem has no model to call. Give it one, or use ask and tell.")
+    else:
+        settings.require_active()
+        opened = told_session(limit, folder, o.accept_changed_model)
+    doubts = objections(settings.method, limit)
+    if o.keep_busy and not active:
+        doubts.append(f"--keep-busy (keep_busy=) has no effect on {settings.method.name}, which is no active method.")
+    warnings = forewarnings(posed.shown, o.retries, posed.also_read, doubts)
     has_coarse = uses_coarse(settings.method, limit)
-    shown = limit_of(problem) if limit.space.pinned else limit
-    warnings = forewarnings(
-        shown, o.retries, also_read, idle * (o.keep_busy and not active) + objections(settings.method, limit)
-    )
     with (
-        session(limit, folder, o.accept_changed_model, o.executor, o.workers, o.batch) as (calls, runner),
+        opened as (calls, runner),
         coarse_session(limit, folder, o.executor, o.workers, o.batch) if has_coarse else nullcontext() as coarse,
-        reporter(o.progress, settings.budget, folder) as report,
+        reporter(o.progress if runner else False, settings.budget, folder if runner else None) as report,
     ):
-        own: dict[str, Any] = {"question": question.name, "completed": completed, "keep_busy": o.keep_busy and active}
-        analysis = Analysis(
-            problem.name,
-            limit,
-            settings,
-            calls,
-            runner,
-            report,
-            warnings,
-            shown=shown,
-            coarse=coarse,
-            cheap=cheap,
-            **own,
-        )
+        keep_busy = o.keep_busy and active
+        analysis = Analysis(posed, settings, calls, runner, report, warnings, keep_busy=keep_busy, coarse=coarse)
         if o.verify:
             analysis.evaluator.verify()
-        return analysis.run()
+        return posed.answer(analysis.run())
 
 
 def load_result(store: str | os.PathLike[str]) -> Result:

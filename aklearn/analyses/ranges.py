@@ -71,8 +71,6 @@ def ranged(
 ) -> LimitState:
     """The limit state with these parameters as its first columns. Refuses what cannot be ranged over."""
     base = limit_of(problem)
-    if not base.model.runnable:
-        raise InputError("This problem has no model to call, which a sweep or a design needs.")
     limit = ranged_limit_of(problem, ranges)
     for name in (limit.space.names[j] for j in limit.idle if j < len(ranges) and limit.space.names[j] not in also_read):
         raise InputError(

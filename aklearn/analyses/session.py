@@ -59,6 +59,13 @@ def session(
                 store.settle(again=True)
 
 
+@contextmanager
+def told_session(limit: LimitState, folder: Path, accept_changed_model: bool) -> Iterator[tuple[Store, None]]:
+    """That of a model which the user runs, and which so has no runner."""
+    with closing(Store(limit, folder, accept_changed_model)) as store:
+        yield store, None
+
+
 def coarse_session(
     limit: LimitState,
     folder: Path | None,

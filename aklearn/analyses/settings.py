@@ -10,7 +10,7 @@ import numpy as np
 from aklearn.active.acquisition.learner import learner_name, load_learner
 from aklearn.active.stopping import Rule, as_rule
 from aklearn.base.arrays import evenly_spaced
-from aklearn.base.errors import check_choice, check_count, check_number
+from aklearn.base.errors import InputError, check_choice, check_count, check_number
 from aklearn.base.plain import plain
 from aklearn.base.text import without_addresses
 from aklearn.evaluation.evaluator import POLICIES
@@ -63,6 +63,11 @@ class Settings:
         check_count("retries", retries, 0)
         check_choice("on_failure", on_failure, POLICIES)
         return cls(method, int(budget), check_number("tol", tol, 0, 1), int(seed), int(batch), on_failure, retries)
+
+    def require_active(self) -> None:
+        """Refuses a method that cannot work from told runs."""
+        if not isinstance(self.method, ActiveMethod):
+            raise InputError(f"Ask and tell needs an active method, such as auto; '{self.method.name}' is none.")
 
     def fingerprint(self, *more: Any) -> str:
         """With the code of the user's parts, which may change under the same name."""

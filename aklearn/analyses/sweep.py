@@ -14,6 +14,7 @@ from scipy import interpolate
 from scipy.special import ndtr, ndtri
 
 from aklearn.analyses.estimate import analyse
+from aklearn.analyses.posed import Posed
 from aklearn.analyses.ranges import Answer, listed, ranged, ranges_of
 from aklearn.analyses.result import Point, Result, probability
 from aklearn.base.arrays import beta_of
@@ -144,6 +145,12 @@ def sweep(
     >>> round(ak.sweep(problem, {"load": (6, 8)}, points=3).at(7.5).beta, 1)
     2.5
     """
+    return analyse(posed_sweep(problem, over, points, log, limit_states, options), method, **options)
+
+
+def posed_sweep(
+    problem: Problem, over: Any, points: Any, log: bool, limit_states: bool, options: Mapping[str, Any]
+) -> Posed:
     is_listed = isinstance(points, Collection) and not isinstance(points, str)
     values: Any = sorted(map(float, listed("points", points))) if is_listed else None
     count: Any = len(values) if is_listed else points
@@ -164,4 +171,4 @@ def sweep(
     def with_axis(result: Result) -> Result:
         return replace(result, details={**result.details, "logarithmic": True}) if log else result
 
-    return Curve(with_axis(analyse(problem, limit, question, method, with_axis, **options)))
+    return Posed(problem, limit, question, with_axis, lambda result: Curve(with_axis(result)))

@@ -16,6 +16,7 @@ from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, listing
 from aklearn.base.text import canonical
 from aklearn.inputs.formula import CONSTANTS, FUNCTIONS, Entry, Formula, as_constants
+from aklearn.inputs.ranges import Pinned
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.models.identity.fingerprint import fingerprint
@@ -102,9 +103,13 @@ class LimitState:
         return self.model.columns or [j for j in range(self.space.size) if self._may_read(j)]
 
     def _may_read(self, column: int) -> bool:
-        """For a model that does not say what it reads. Of the parameters it gets none, unless it is a formula."""
+        """For a model that does not say what it reads. Of the parameters it gets none, unless it is a formula.
+
+        A user who runs the model is handed those of a sweep or a design, and may use them.
+        """
         is_formula = isinstance(self.model, NoOutputs) and canonical(self.space.owners[column]) in self._names
-        return (column >= self.space.ranged and column != self.space.seed) or is_formula
+        is_handed = not self.model.runnable and not isinstance(self.space.marginals[column], Pinned)
+        return column != self.space.seed and (column >= self.space.ranged or is_handed or is_formula)
 
     @property
     def used(self) -> list[int]:

@@ -111,6 +111,8 @@ class Placing:
         known: dict[str, Any] = {**parameters, **dict(zip(names, points.T, strict=True))}
         elsewhere, valued = np.zeros(len(points), bool), self._limit.valued
         model, ranged = self._limit.model, self._names[: self._space.ranged]
+        if not model.runnable:  # whoever ran it was handed each ranged parameter, and may have used it
+            valued = valued | {name: value for name, value in self._limit.parameters.items() if name in names}
         for name in {*valued, *parameters, *(self._names[j] for j in self._limit.columns if j < len(ranged))}:
             default = model.default(name)
             if name not in known and default is not None:

@@ -9,6 +9,7 @@ from aklearn.active.assessment import FINAL_COV, assessed
 from aklearn.active.interval import so_far
 from aklearn.active.state import Focus
 from aklearn.analyses.estimate import analyse
+from aklearn.analyses.posed import Posed
 from aklearn.estimators.estimate import Status
 from aklearn.problem.problem import limit_of
 from aklearn.questions.question import Question, stage_of
@@ -45,9 +46,8 @@ def test_a_new_question_gets_batches_a_budget_and_a_run_folder(here, factor):
     problem = standard(lambda x, y: 3 - x - 0.2 * y, 2)
 
     def asked(budget):
-        return analyse(
-            problem, limit_of(problem), IsBelow(factor * PF), quick("auto"), budget=budget, batch=2, store="run"
-        )
+        posed = Posed(problem, limit_of(problem), IsBelow(factor * PF))
+        return analyse(posed, quick("auto"), budget=budget, batch=2, store="run")
 
     short, whole, again = asked(11), asked(100), asked(100)
     assert (short.status, short.n_calls) == ("budget_exhausted", 11)
