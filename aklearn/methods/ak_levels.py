@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from aklearn.active.acquisition.learner import Learner, is_local
 from aklearn.active.integration.candidate_pool import CandidatePool
@@ -33,6 +34,7 @@ from aklearn.methods.sampling import check_levels
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.prediction import Prediction
 
+_SAME = 1e-6  # σ
 _Pass = Generator[Estimate, None, Estimate]
 
 
@@ -214,9 +216,9 @@ class RASA(_ByLevels):
         def look(fit: Fit) -> Focus:
             prediction = Prediction(fit.ensemble, u)
             threshold = solve_threshold(prediction.chance, p0, prediction.values())
-            return Focus(
-                PfPosterior(prediction, np.full(len(u), 1 / len(u)), threshold, run.stream(Purpose.INTEGRATION))
-            )
+            is_called = KDTree(fit.data.u).query(u, distance_upper_bound=_SAME)[0] < _SAME
+            weights, rng = np.full(len(u), 1 / len(u)), run.stream(Purpose.INTEGRATION)
+            return Focus(PfPosterior(prediction, weights, threshold, rng, is_called=is_called))
 
         name, training = f"level-{len(levels.records)}", partial(self._training, run, levels.starts)
         stage = Stage(name, look, run.stop, run.tol, training=training)

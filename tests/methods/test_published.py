@@ -151,6 +151,12 @@ def test_chains_report_a_larger_cov_than_rejection():
 
 
 @pytest.mark.slow
+def test_a_threshold_on_a_sample_that_a_chain_repeats_does_not_hold_rasa_up():
+    """About one run in twenty meets such a sample."""
+    assert all(ak.estimate(BENT, quick("rasa", sampler="mcmc"), seed=seed, budget=100).converged for seed in range(12))
+
+
+@pytest.mark.slow
 def test_rasa_raises_n_and_then_p0_and_reuses_its_calls():
     result = ak.estimate(BENT, quick("rasa", n=1000, n_max=4000, cov=0.055))
     passes = result.details["passes"]

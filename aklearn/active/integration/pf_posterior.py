@@ -37,7 +37,10 @@ class Target(NamedTuple):
 
 
 class PfPosterior:
-    """``weights`` sum over a set of points to its probability. A ``provisional`` one is not enough to stop on."""
+    """``weights`` sum over a set of points to its probability. A ``provisional`` one is not enough to stop on.
+
+    ``is_called`` marks the points at which the model has been called, where that is known.
+    """
 
     def __init__(
         self,
@@ -47,8 +50,9 @@ class PfPosterior:
         rng: np.random.Generator,
         detail: Detail = PLAIN,
         provisional: bool = False,
+        is_called: Array | bool = False,
     ) -> None:
-        self.provisional = provisional
+        self.provisional, self._is_called = provisional, is_called
         self.prediction, self.ensemble, self.u = prediction, prediction.ensemble, prediction.u
         self.weights, self.threshold, self.detail = weights, threshold, detail
         self._rng = rng.spawn(1)[0]  # its draws are made only if they are asked for, and must move no others
@@ -68,8 +72,12 @@ class PfPosterior:
 
     @cached_property
     def gamma(self) -> float:
-        """σ_U / μ_U of Wang and Shafieezadeh, eq. 63, which takes the points' errors as independent."""
-        spread = math.sqrt(np.einsum("i,i,i,i->", self.weights, self.weights, self.chance, 1 - self.chance))
+        """σ_U / μ_U of Wang and Shafieezadeh, eq. 63, which takes the points' errors as independent.
+
+        A called point is left out. A level's threshold can lie right on one, and no call would end that tie.
+        """
+        doubt = np.where(self._is_called, 0, 1 - self.chance)
+        spread = math.sqrt(np.einsum("i,i,i,i->", self.weights, self.weights, self.chance, doubt))
         return spread / self.mean_pf if self.mean_pf > 0 else math.inf
 
     def pf_at(self, sigmas: float) -> float:
