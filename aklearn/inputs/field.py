@@ -203,8 +203,10 @@ def _checked(points: Any, length: Any) -> tuple[Array, Array]:
     except (TypeError, ValueError):
         raise InputError("A field's points and its length must be numbers.") from None
     points = points[:, None] if points.ndim == 1 else points
-    if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or not np.isfinite(points).all():
-        raise InputError(f"A field's points need a row each, of one to three finite coordinates, not {points.shape}.")
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise InputError(f"A field's points need a row each, of one to three coordinates, not {points.shape}.")
+    for row in np.flatnonzero(~np.isfinite(points).all(axis=1)):
+        raise InputError(f"Point {row + 1} of the field has the coordinates {points[row].tolist()}. Mend or remove it.")
     if not 1 < len(points) <= MAX_POINTS:
         raise InputError(f"A field has 2 to {MAX_POINTS:,} points, not {len(points):,}.")
     if lengths.shape not in ((1,), points.shape[1:]) or not np.all((lengths > 0) & np.isfinite(lengths)):

@@ -181,7 +181,8 @@ class _Reader:
         try:
             chosen = rows if self.row == "all" and rows else [rows[self.row if isinstance(self.row, int) else -1]]
         except IndexError:
-            raise ValueError(f"{self.where} has no row {self.row or 0}: {len(rows)} were found.") from None
+            lacking = f"row {self.row}: {len(rows)} were found" if rows else "rows"
+            raise ValueError(f"{self.where} has no {lacking}.") from None
         which = "the last" if self.row is None else f"row {self.row}"
         self._among = f", {which} of {len(rows)}" * (len(chosen) < len(rows))
         return [cell for row in chosen for cell in row]
