@@ -51,7 +51,7 @@ def run_examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if page != "docs/tutorial.md"])
 def test_a_pages_examples_run_and_its_links_lead_somewhere(here, page):
     run_examples(page)
-    for link in re.findall(r"\]\(([^)#]+)", (ROOT / page).read_text()):
+    for link in re.findall(r"\]\((?!https://)([^)#]+)", (ROOT / page).read_text()):
         assert ((ROOT / page).parent / link).exists(), link
 
 

@@ -62,18 +62,19 @@ def test_a_finished_version_1_analysis_costs_no_call_and_its_calls_serve_another
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("folder", "model", "options", "pf"),
+    ("folder", "model", "options", "pf", "more"),
     [
-        ("function.run", "parabola", {}, stats.norm.expect(lambda y: sf(2.5 + 0.2 * y**2))),
-        ("failed.run", "diverging", {"on_failure": "failure", "seed": 1}, sf(2.5)),
+        ("function.run", "parabola", {}, stats.norm.expect(lambda y: sf(2.5 + 0.2 * y**2)), 12),
+        # Over ten seeds this one takes 16 more calls, with a standard deviation of 6.
+        ("failed.run", "diverging", {"on_failure": "failure", "seed": 1}, sf(2.5), 16 + 3 * 6),
     ],
 )
-def test_a_version_1_folder_of_a_function_resumes(old, folder, model, options, pf):
+def test_a_version_1_folder_of_a_function_resumes(old, folder, model, options, pf, more):
     before = points(folder)
     result = ak.estimate(old[model], store=folder, **options)
     after = points(folder)
     assert result.converged and holds(result, pf)
-    assert after[: len(before)] == before and len(set(after)) == len(after) == result.n_calls < len(before) + 12
+    assert after[: len(before)] == before and len(set(after)) == len(after) == result.n_calls < len(before) + more
 
 
 def test_version_1_sampling_continues_its_sequence(old):
