@@ -24,6 +24,8 @@ from aklearn.storage.calls import Note
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
+_DISPUTED = 0.25  # of Pf: surrogates that have learned the same limit state leave far less in doubt
+
 
 class Stuck(Exception):
     """Learning cannot go on, for the reason given."""
@@ -91,7 +93,10 @@ def _assessed(
     only_explores = history and owed > run.width() and is_due(run, focus.posterior)
     score = 0.0 if focus.counted else history[-1].score if only_explores else ranking.best
     step = Step._of(focus.posterior, run.evaluator.n_calls, score, stopping_score(run.learner), stage.tol, focus.doubt)
-    return State(stage, ensemble, focus, ranking, [*history, step], holds(stage.stop, [*history, step]))
+    # A user's surrogate and ours may give the same Pf by chance, from different regions.
+    is_disputed = ensemble.outdone and focus.posterior.misclassified > _DISPUTED * focus.posterior.mean_pf
+    may_stop = holds(stage.stop, [*history, step]) and not is_disputed
+    return State(stage, ensemble, focus, ranking, [*history, step], may_stop)
 
 
 def _call(run: ActiveRun, state: State, proposal: Proposal | None) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import warnings
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -87,7 +88,7 @@ def make(stored: Stored, problem: ak.Problem) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ak.estimate(problem, seed=stored.seed, budget=BUDGET, tol=_RECORDED_TOL, store=stored.folder)
-    with session(limit, stored.folder, False) as (calls, _), session(limit, None, False) as opened:
+    with closing(Store(limit, stored.folder)) as calls, session(limit, None, False) as opened:
         evaluator = Evaluator(limit, *opened, budget=_SAMPLES + (_ITERATIONS + 2) * _POINTS)
         true = Run(evaluator, stored.seed, TOL, lambda: 1, "stop")
         u, depth = _surface(run_on(calls, problem, ak.Auto(), stored.seed), true)

@@ -138,7 +138,7 @@ class Sure(LinearRegression):
 def test_a_poor_surrogate_is_never_confidently_wrong(poor):
     problem = ak.load("parabola-two-points")
     result = ak.estimate(problem, ak.Auto(surrogate=poor), budget=30)
-    assert holds(result, problem.reference.pf)
+    assert result.interval[0] <= problem.reference.pf <= result.interval[1]
     assert not result.converged and "predicts the calls poorly" in said(result)
 
 

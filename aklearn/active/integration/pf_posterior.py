@@ -80,6 +80,11 @@ class PfPosterior:
         spread = math.sqrt(np.einsum("i,i,i,i->", self.weights, self.weights, self.chance, doubt))
         return spread / self.mean_pf if self.mean_pf > 0 else math.inf
 
+    @property
+    def misclassified(self) -> float:
+        """The expected probability of the points that lie on the other side than the likelier one."""
+        return float(self.weights @ np.minimum(self.chance, 1 - self.chance))
+
     def pf_at(self, sigmas: float) -> float:
         """The probability if the whole surrogate lay ``sigmas`` σ lower than its mean."""
         return min(float(self.weights @ (self.chance >= ndtr(-sigmas))), 1.0)
