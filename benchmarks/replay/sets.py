@@ -1,6 +1,6 @@
 """Makes the stored sets: a run folder for each problem and seed, and points on the true limit state.
 
-A set that is there is kept, so this can be resumed. The simulators take most of an hour.
+A set that is there is kept, so this can be resumed. All of them take a quarter of an hour on two cores.
 """
 
 from __future__ import annotations

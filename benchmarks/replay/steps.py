@@ -51,11 +51,10 @@ def replayed(stored: Stored, problem: ak.Problem, method: ak.Auto, every: int) -
     state: State | None = None
     for row in range(len(calls)):
         x, note = calls.x[[row]], {key: value for key, value in calls.notes[row].items() if key != "stage"}
-        if "same" in note:  # a repeated call
-            continue
         if state and every == 1 and "expected" in note:
             note["expected"] = state.ensemble.expectations(limit.space.to_standard(x))[0]
-        run.evaluator.cache.remember(store.add(x, Outcome(calls.outputs(np.array([row]))), [note]))
+        if "same" not in note:  # which marks a repeated call
+            run.evaluator.cache.remember(store.add(x, Outcome(calls.outputs(np.array([row]))), [note]))
         if row + 1 == len(calls) or (row + 1 >= start and (row + 1) % every == 0):
             state = next(learn(run, stage, state))
             errors = (state.ensemble.value(surface["u"]) - surface["g"]) / surface["depth"]
