@@ -73,10 +73,8 @@ def counting_calls(run: ActiveRun, state: State) -> Proposal | None:
         return None
     width, rng, space = run.width(), run.stream(Purpose.COUNTING), run.evaluator.space
     size = width * max(run.evaluator.n_calls // (_GROWTH * width), 1)
-    counts, is_ranged = (
-        np.bincount(resample(np.ones(len(posteriors)), size, rng)),
-        space.ranged > 0 and not space.pinned,
-    )
+    counts = np.bincount(resample(np.ones(len(posteriors)), size, rng))
+    is_ranged = space.ranged > 0 and not space.pinned
     pairs = zip(posteriors, counts, strict=False)
     drawn = [each for posterior, count in pairs if count for each in _drawn(posterior, count, rng, is_ranged)]
     order = rng.permutation(len(drawn))

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from aklearn.active.acquisition.learner import Learner, is_local
+from aklearn.active.acquisition.repeats import SAME_POINT
 from aklearn.active.integration.candidate_pool import CandidatePool
 from aklearn.active.integration.levels import Levels
 from aklearn.active.integration.pf_posterior import PfPosterior
@@ -34,7 +35,6 @@ from aklearn.methods.sampling import check_levels
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.prediction import Prediction
 
-_SAME = 1e-6  # σ
 _Pass = Generator[Estimate, None, Estimate]
 
 
@@ -216,7 +216,7 @@ class RASA(_ByLevels):
         def look(fit: Fit) -> Focus:
             prediction = Prediction(fit.ensemble, u)
             threshold = solve_threshold(prediction.chance, p0, prediction.values())
-            is_called = KDTree(fit.data.u).query(u, distance_upper_bound=_SAME)[0] < _SAME
+            is_called = KDTree(fit.data.u).query(u, distance_upper_bound=SAME_POINT)[0] < SAME_POINT
             weights, rng = np.full(len(u), 1 / len(u)), run.stream(Purpose.INTEGRATION)
             return Focus(PfPosterior(prediction, weights, threshold, rng, is_called=is_called))
 

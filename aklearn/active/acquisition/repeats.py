@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from aklearn.active.run import ActiveRun
 from aklearn.base.arrays import Array
 
-_SAME = 1e-6  # σ
+SAME_POINT = 1e-6  # σ, within which two points count as one
 
 
 def new_points(run: ActiveRun, points: Array) -> Array:
@@ -16,5 +16,6 @@ def new_points(run: ActiveRun, points: Array) -> Array:
     if not len(points):
         return points
     along, taken = (each @ run.trainer.axes.T for each in (points, run.evaluator.taken))
-    repeated = np.tril(cdist(along, along) < _SAME, -1).any(axis=1) | (cdist(along, taken).min(axis=1) < _SAME)
+    repeated = np.tril(cdist(along, along) < SAME_POINT, -1).any(axis=1)
+    repeated |= cdist(along, taken).min(axis=1) < SAME_POINT
     return points[~repeated & np.array([not run.evaluator.knows(point) for point in points])]
