@@ -13,7 +13,6 @@ class Purpose(IntEnum):
     START = 1
     POPULATION = 2
     EXPLANATION = 3
-    LEVELS = 4
     COUNTING = 5
     COARSE_START = 6
     WIDENING = 7

@@ -18,7 +18,7 @@ from aklearn.active.state import Fit, Focus, Stage, State
 from aklearn.active.stopping import NEGLIGIBLE
 from aklearn.estimators.estimate import Estimate, Status, binomial_interval, half_width
 from aklearn.questions.question import LEARNABLE, Question, stage_of
-from aklearn.questions.stalled import by_levels, has_stalled, prefers_levels
+from aklearn.questions.stalled import has_stalled
 from aklearn.surrogates.ensemble import Ensemble
 
 _STAGE = "pf"
@@ -36,12 +36,8 @@ class Probability(Question):
 
     def progress(self, run: ActiveRun, state: State) -> Iterator[Estimate]:
         """With the count of true failures, which ends the run once it is within ``tol``."""
-        posterior, counts = state.posterior, bool(state.focus.counted)
-        if counts and not run.is_stochastic and prefers_levels(run, posterior):
-            run.evaluator.finish()
-            yield from by_levels(run, posterior.pf)
-        count = counted(run.evaluator, run.policy) if counts else None
-        yield better_of(so_far(run, posterior), count)
+        count = counted(run.evaluator, run.policy) if state.focus.counted else None
+        yield better_of(so_far(run, state.posterior), count)
         if count and count.half_width <= run.tol:
             run.evaluator.finish()
             yield self.cut_short(run, count).ended(Status.CONVERGED)
@@ -72,8 +68,7 @@ class Probability(Question):
         return estimate.ended(Status.CONVERGED)
 
     def cut_short(self, run: ActiveRun, latest: Estimate) -> Estimate:
-        of_levels = latest if latest.details.get("estimator") == "subset" and latest.pf > 0 else None
-        return better_of(assessed(run, False, _STAGE), of_levels or counted(run.evaluator, run.policy))
+        return better_of(assessed(run, False, _STAGE), counted(run.evaluator, run.policy))
 
 
 def _look(run: ActiveRun, fit: Fit) -> Focus:

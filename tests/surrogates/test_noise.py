@@ -212,16 +212,14 @@ def early(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("estimator", ["counting", "subset"])
-def test_a_larger_budget_buys_accuracy_where_kriging_stalls(here, early, monkeypatch, estimator):
-    monkeypatch.setattr(stalled, "_CORRELATION", 1e-9 if estimator == "subset" else 1e9)
+def test_a_larger_budget_buys_accuracy_where_kriging_stalls(here, early):
     model = Counted(rough)
     problem = ak.Problem(model, [NORMAL] * 2, vectorized=True)
     small, large = (ak.estimate(problem, AUTO, budget=budget, tol=0.01, store="run") for budget in (1200, 5000))
-    assert holds(small, ROUGH_PF) and holds(large, ROUGH_PF) and large.details["estimator"] == estimator
+    assert holds(small, ROUGH_PF) and holds(large, ROUGH_PF) and large.details["estimator"] == "counting"
     assert large.interval[1] / large.interval[0] < small.interval[1] / small.interval[0]
     assert len(model.points) == large.n_calls <= 5000 and len(set(model.points)) >= large.n_calls - 1
-    assert estimator in str(large)
+    assert "counting" in str(large)
 
 
 @pytest.mark.slow
