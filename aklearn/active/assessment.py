@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from aklearn.active.acquisition.exploration import explorations_owed
 from aklearn.active.convergence import calls_needed
-from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import estimate_of, interval_of
+from aklearn.active.interval import Grounds, IfSafe, estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.stopping import recalled
-from aklearn.base.streams import Purpose
-from aklearn.estimators.estimate import Estimate, hull
+from aklearn.estimators.estimate import Estimate
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.surrogates.effort import Effort
@@ -24,24 +23,35 @@ FINAL_COV = 0.125  # of tol: the sampling error of the last integration
 UNFITTED = "The calls made are too few, or too alike, to fit a surrogate to."
 UNEXPLORED = "The search for other failure regions was not completed."
 OUTDONE = "Your surrogate predicts the calls poorly, so the interval also holds the default's. Try the default."
+FAILED_REGION = "The region where the model fails has a probability of about {:.2g}."
 _COARSE_COV = 0.03  # of the coarse model's own Pf, which is only for comparison
 _LIKELY = 0.2  # a Pf from which failure lies in no one direction
 
 
-def assessed(run: ActiveRun, finished: bool, stage: str = "") -> Estimate:
-    """Pf and all else from a fresh fit to the calls. The steps of ``stage`` tell how many more an unfinished needs."""
+def assessed(
+    run: ActiveRun,
+    finished: bool,
+    stage: str = "",
+    own: Callable[[Ensemble], Estimate | None] = lambda _: None,
+    count: Estimate | None = None,
+) -> Estimate:
+    """Pf and all else from a fresh fit to the calls. The steps of ``stage`` tell how many more an unfinished needs.
+
+    ``own`` gives a published method's estimate, on that fit if it needs one.
+    """
     data, cov = run.evaluator.data(), 2 * FINAL_COV * run.tol
     if not finished and len(np.unique(data.values[data.ok], axis=0)) < 2:
         return Estimate().ended(None, UNFITTED)
     ensemble = run.trainer.fit(data, run.policy, Effort.THOROUGH)
     posterior = run.sampler().integrate_finely(ensemble, data.u, cov)
-    estimate = estimate_of(run, posterior, finished)
-    if not finished:
-        needed = calls_needed(recalled(data, stage), explorations_owed(data, run.trainer.size, posterior.pf))
-        if needed is not None and not run.is_stochastic and run.evaluator.cache.repeats is not False:
-            estimate = estimate.with_details(calls_needed=needed).ended(None, f"About {needed:,} more calls should do.")
-        estimate = estimate.ended(None, *left_undone(run, ensemble, posterior.pf))
-    return completed(run, estimate, posterior, cov, finished)
+    grounds = Grounds.of(run, posterior, finished, own=own(ensemble), count=count)
+    estimate = completed(run, grounds, cov)
+    if finished or grounds.rests_on_count:
+        return estimate
+    needed = calls_needed(recalled(data, stage), explorations_owed(data, run.trainer.size, posterior.pf))
+    if needed is not None and not run.is_stochastic and run.evaluator.cache.repeats is not False:
+        estimate = estimate.with_details(calls_needed=needed).ended(None, f"About {needed:,} more calls should do.")
+    return estimate.ended(None, *left_undone(run, ensemble, posterior.pf))
 
 
 def left_undone(run: ActiveRun, ensemble: Ensemble, pf: float) -> list[str]:
@@ -50,21 +60,26 @@ def left_undone(run: ActiveRun, ensemble: Ensemble, pf: float) -> list[str]:
     return [*warnings, OUTDONE] if ensemble.outdone else warnings
 
 
-def completed(run: ActiveRun, estimate: Estimate, posterior: PfPosterior, cov: float, finished: bool) -> Estimate:
-    """The estimate of a posterior, with its ensemble and the details that only some problems have."""
-    ensemble, hints = posterior.ensemble, run.evaluator.data().u
+def completed(run: ActiveRun, grounds: Grounds, cov: float) -> Estimate:
+    """The estimate, with its ensemble and the details that only some problems have."""
+    assert grounds.posterior is not None
+    ensemble, hints = grounds.posterior.ensemble, run.evaluator.data().u
+    estimate = estimate_of(with_failed_calls(run, grounds, cov))
+    if (region := failed_region(run, ensemble, cov)) is not None:
+        estimate = estimate.with_details(failed_region_probability=region)
+        estimate = estimate.ended(estimate.status, FAILED_REGION.format(region))
     if run.is_stochastic:
-        estimate = estimate.with_details(scatter_share=_scatter_share(posterior, run.evaluator.space))
+        estimate = estimate.with_details(scatter_share=_scatter_share(grounds.posterior, run.evaluator.space))
     if ensemble.given:
         before = run.sampler().integrate_finely(replace(ensemble, given=None), hints, cov)
-        prior = estimate_of(run, before, finished)
+        prior = so_far(grounds.alone(before))
         if prior.half_width > run.tol:  # no call was chosen for it, so it is like a run that was cut short
-            prior = estimate_of(run, before, False)
+            prior = so_far(Grounds.of(run, before))
         estimate = estimate.with_details(prior={"pf": prior.pf, "interval": prior.interval})
     if ensemble.coarse:
         alone = run.sampler().integrate_finely(ensemble.coarse.at(ensemble.fixed), hints, _COARSE_COV)
         estimate = estimate.with_details(coarse={"pf": alone.pf})
-    return replace(with_failed_region(run, estimate, ensemble, cov), ensemble=ensemble)
+    return replace(estimate, ensemble=ensemble)
 
 
 def _scatter_share(posterior: PfPosterior, space: InputSpace) -> float | None:
@@ -79,25 +94,26 @@ def _scatter_share(posterior: PfPosterior, space: InputSpace) -> float | None:
     return float(np.clip(along / whole, 0, 1))
 
 
-def with_failed_region(
-    run: ActiveRun, estimate: Estimate, ensemble: Ensemble, cov: float, component: int | None = None
-) -> Estimate:
-    """Adds the probability of the region where calls fail. If its meaning is unknown, it spans both readings."""
-    data, trainer, rng = run.evaluator.data(), run.trainer, run.stream(Purpose.INTEGRATION)
+def failed_region(run: ActiveRun, ensemble: Ensemble, cov: float) -> float | None:
+    """The probability of the region where calls fail, if any has."""
+    data = run.evaluator.data()
     if data.ok.all():
-        return estimate
+        return None
+    failing = run.trainer.fit(data, "failure") if run.policy == "safe" else ensemble
+    region = replace(ensemble, components=failing.components[-1:], system=System())
+    return run.sampler().integrate_finely(region, data.u, cov).pf
 
-    def measure(other: Ensemble) -> PfPosterior:
-        return ImportanceSampler(rng).integrate_finely(other, data.u, cov)
 
-    failing = trainer.fit(data, "failure") if run.policy == "safe" else ensemble
-    region = measure(replace(ensemble, components=failing.components[-1:], system=System()))
-    estimate = estimate.with_details(failed_region_probability=region.pf)
-    estimate = estimate.ended(None, f"The region where the model fails has a probability of about {region.pf:.2g}.")
-    if run.policy != "unknown":
-        return estimate
-    safe, system = trainer.fit(data, "safe"), trainer.system if component is None else System()
-    safe = safe if component is None else safe.only(component, data.values.shape[1])
-    low, high = hull(estimate.bounds, interval_of(measure(safe.at(ensemble.fixed)), run.calibration))
-    extrapolated = measure(replace(ensemble, components=ensemble.components[:-1], system=system)).pf
-    return replace(estimate, pf=float(np.clip(extrapolated, low, high)), interval=(low, high))
+def with_failed_calls(run: ActiveRun, grounds: Grounds, cov: float) -> Grounds:
+    """With the other reading of failed calls, if their meaning is unknown."""
+    data = run.evaluator.data()
+    if run.policy != "unknown" or data.ok.all() or grounds.posterior is None:
+        return grounds
+    ensemble, safe = grounds.posterior.ensemble, run.trainer.fit(data, "safe")
+    without = replace(ensemble, components=ensemble.components[:-1], system=run.trainer.system)
+    if ensemble.component is not None:
+        safe, without = safe.only(ensemble.component, data.values.shape[1]), replace(without, system=System())
+    posterior, extrapolated = (
+        run.sampler().integrate_finely(each, data.u, cov) for each in (safe.at(ensemble.fixed), without)
+    )
+    return replace(grounds, if_safe=IfSafe(posterior, extrapolated.pf))

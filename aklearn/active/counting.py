@@ -8,7 +8,6 @@ Sudret and Deheeger, "Metamodel-based importance sampling for structural reliabi
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -112,14 +111,3 @@ def counted(evaluator: Evaluator, policy: str) -> Estimate | None:
     variance += np.bincount(pools, shares) @ np.bincount(pools, shares * of_pool)
     details = {"estimator": "counting", "counted_calls": len(data), "counted_failures": int(failed.sum())}
     return Estimate(pf, lognormal_interval(pf, math.sqrt(variance) / pf), details=details)
-
-
-def better_of(surrogate: Estimate, count: Estimate | None) -> Estimate:
-    """The count, unless the surrogate's interval is narrower and the count's does not contradict it."""
-    if count is None:
-        return surrogate
-    (low, high), (least, most) = surrogate.bounds, count.bounds
-    both = {"surrogate_pf": surrogate.pf, "counted_pf": count.pf, "counted_interval": count.interval}
-    if low > 0 and high / low < most / least and least <= surrogate.pf <= most:
-        return surrogate.with_details(**both)
-    return replace(surrogate, pf=count.pf, interval=count.interval, warnings=()).with_details(**count.details | both)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.active.interval import Grounds
 from aklearn.active.run import ActiveRun, Run
 from aklearn.analyses.agreement import with_coarse
 from aklearn.analyses.posed import Posed
@@ -169,6 +170,7 @@ class Analysis:
             estimate.with_details(coarse=self._unused_coarse) if self._unused_coarse else with_coarse(estimate, run)
         )
         self._record(estimate)
+        grounds = Grounds.of(run, finished=finished) if isinstance(run, ActiveRun) else None
         result = Result(
             float(estimate.pf),
             _pair(estimate.interval),
@@ -180,7 +182,7 @@ class Analysis:
             tuple(self._history),
             plain(estimate.details),
             self._setup | self._versions(),
-            Source.of(self.evaluator, self._shown.space, self.settings.seed, estimate.ensemble),
+            Source.of(self.evaluator, self._shown.space, self.settings.seed, estimate.ensemble, grounds=grounds),
         )
         idle = self.evaluator.idle_share * (isinstance(run, ActiveRun) and not self.evaluator.keeps_busy)
         return replace(self._completed(result), _idle=idle), estimate.warnings

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from aklearn.active.calibration import Calibration, calibration_for
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.updated import UpdatedPosterior
+from aklearn.active.interval import Grounds
 from aklearn.active.stopping import NEGLIGIBLE
 from aklearn.base.arrays import Array, effective_size
 from aklearn.base.errors import InputError, check_choice, listing
@@ -49,7 +49,7 @@ class _Trained:
     known: int  # calls that gave a number, at any value of pinned parameters
     seed: int
     fitted: Callable[[], Ensemble]
-    calibration: Calibration
+    grounds: Grounds | None  # of its intervals; none where the explanation is a stored one
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -61,6 +61,7 @@ class _Trained:
 
     @single_threaded
     def explain(self) -> Explanation:
+        assert self.grounds is not None
         ensemble, space, rng = self.ensemble, self.space, stream(self.seed, Purpose.EXPLANATION)
         posterior = ImportanceSampler(rng).integrate_finely(ensemble, self.data.u, 0.005)
         content: dict[str, Any] = {key: {} for key in ("importance", "dbeta_dmean", "dbeta_dstd", "components")}
@@ -68,7 +69,7 @@ class _Trained:
             "modes": [],
             "diagnostics": {},
             "warnings": [],
-            "curve": threshold_curve(ensemble, self.calibration, self.data.u, rng),
+            "curve": threshold_curve(ensemble, self.grounds, self.data.u, rng),
         }
         through, axes = np.zeros((1, space.dimension)), np.arange(space.size)
         updated = None
@@ -159,6 +160,7 @@ class Source:
         ensemble: Ensemble | None,
         stored: Mapping[str, Any] | None = None,
         surrogate: Any = "kriging",
+        grounds: Grounds | None = None,
     ) -> Source:
         """``space`` is the evaluator's, without any pinned parameters."""
         limit, trained = evaluator.limit, None
@@ -186,7 +188,7 @@ class Source:
                 int(data.ok.sum()),
                 seed,
                 fitted,
-                calibration_for(limit.noise),
+                grounds,
             )
         return cls(
             partial(dict, evaluator.cache.table()),

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from aklearn.active.calibration import Calibration
 from aklearn.active.integration.importance_sampler import ImportanceSampler
-from aklearn.active.interval import interval_of
+from aklearn.active.interval import Grounds, interval_of
 from aklearn.base.arrays import Array
 from aklearn.inputs.space import InputSpace
 from aklearn.surrogates.ensemble import Ensemble
@@ -19,7 +18,7 @@ _UNCHECKED = 2.0  # on σ, which has been recalibrated at g = 0 only
 
 
 def threshold_curve(
-    ensemble: Ensemble, calibration: Calibration, hints: Array, rng: np.random.Generator
+    ensemble: Ensemble, grounds: Grounds, hints: Array, rng: np.random.Generator
 ) -> dict[str, list[Any]]:
     """P(g <= threshold) to both sides of zero. ``known`` is where the band spans less than a factor of two."""
     if all(members[0][1].classifies for members in ensemble.components):
@@ -32,7 +31,7 @@ def threshold_curve(
         posterior = ImportanceSampler(rng, threshold).integrate(
             ensemble.inflated(_UNCHECKED if threshold else 1.0), hints
         )
-        low, high = interval_of(posterior, calibration)
+        low, high = interval_of(grounds.alone(posterior))
         rows.append({"threshold": threshold, "pf": posterior.pf, "low": low, "high": high, "known": 0 < high < 2 * low})
     return {key: [row[key] for row in rows] for key in rows[0]}
 

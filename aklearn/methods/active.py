@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar
 
 from aklearn.active import stopping as stop_rules
@@ -11,15 +12,17 @@ from aklearn.active.acquisition.learner import Learner, load_learner, stopping_s
 from aklearn.active.assessment import assessed
 from aklearn.active.calibration import Calibration, calibration_for
 from aklearn.active.initial_design import Design, Featureless, checked_design, usual_start
+from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import Stuck, start
 from aklearn.active.run import ActiveRun, Run
 from aklearn.active.stopping import Step, as_rule
 from aklearn.base.errors import check_count
-from aklearn.estimators.estimate import Estimate, Status, binomial_interval, hull
+from aklearn.estimators.estimate import Estimate, Status
 from aklearn.methods.base import Method
 from aklearn.problem.margin import Wiring
 from aklearn.surrogates.choice import load_surrogate
 from aklearn.surrogates.coarse import CoarseSurrogates
+from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.training import Trainer
 
@@ -124,7 +127,12 @@ class ActiveMethod(Method):
 
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
         assert isinstance(run, ActiveRun)
-        return assessed(self._for_audit(run, finished=False), finished=False).with_details(**latest.details)
+        own = partial(self._own_if_cut_short, run, latest)
+        return assessed(self._for_audit(run, finished=False), finished=False, own=own).with_details(**latest.details)
+
+    def _own_if_cut_short(self, run: ActiveRun, latest: Estimate, ensemble: Ensemble) -> Estimate | None:
+        """What the method's own estimator makes of an unfinished run, if anything."""
+        return None
 
     def _for_audit(self, run: ActiveRun, finished: bool) -> ActiveRun:
         """A published method gets a second opinion, from the default's wider choice of surrogates."""
@@ -135,16 +143,11 @@ class ActiveMethod(Method):
 
     def _audited(self, run: ActiveRun, own: Estimate) -> Estimate:
         """A method's own estimate, with an interval that also holds what the surrogate leaves open."""
-        full = assessed(self._for_audit(run, finished=True), finished=True)
-        claimed, whole = own.bounds, full.bounds
-        interval = hull(claimed, whole)
-        details = {**full.details, **own.details, "own_interval": claimed, "direct_pf": full.pf}
-        estimate = Estimate(
-            own.pf, interval, own.status, (*own.warnings, *full.warnings), details, ensemble=full.ensemble
-        )
-        if own.status == Status.NO_FAILURE_FOUND and whole[1] > 2 * claimed[1]:
+        estimate = assessed(self._for_audit(run, finished=True), finished=True, own=lambda _: own)
+        claimed = own.bounds
+        if own.status == Status.NO_FAILURE_FOUND and estimate.bounds[1] > 2 * claimed[1]:
             warning = "The method's own surrogate sees no failure, but the calls made do not rule it out. Use auto."
-            return replace(estimate, pf=full.pf).ended(Status.NOT_CONVERGED, warning)
+            return replace(estimate, pf=estimate.details["direct_pf"]).ended(Status.NOT_CONVERGED, warning)
         if own.pf > 0 and estimate.half_width > _MUCH_WIDER * own.half_width + 0.01:
             warning = (
                 f"The stop rule suggests {claimed[0]:.3g} to {claimed[1]:.3g}, but the full interval is wider: "
@@ -162,15 +165,13 @@ def with_same_start(methods: dict[str, ActiveMethod], d: int) -> dict[str, Activ
     }
 
 
-def _featureless(run: Run) -> Estimate:
-    """Nothing but the count of calls to go by."""
-    data = run.evaluator.data()
-    failing = run.evaluator.limit.system.margin(data.values[data.ok].T) <= 0
-    n = len(failing)
-    warning = f"All {n} calls, spread wide, gave the same output. Check that the model reads its inputs."
-    if failing.all():
-        estimate = Estimate(1.0, binomial_interval(n, n))
+def _featureless(run: ActiveRun) -> Estimate:
+    """The estimate from the count of calls alone."""
+    grounds = Grounds.of(run)
+    estimate, seen = so_far(grounds), grounds.seen
+    warning = f"All {seen.answered} calls, spread wide, gave the same output. Check that the model reads its inputs."
+    if seen.failures:
         return estimate.ended(Status.CONVERGED if estimate.half_width <= run.tol else Status.NOT_CONVERGED, warning)
-    if not data.ok.all() and run.policy != "safe":
+    if seen.lost and run.policy != "safe":
         return Estimate().ended(Status.NOT_CONVERGED, warning)
-    return Estimate(0.0, binomial_interval(0, n)).ended(Status.NO_FAILURE_FOUND, warning)
+    return estimate.ended(Status.NO_FAILURE_FOUND, warning)

@@ -17,6 +17,7 @@ from aklearn.active.acquisition.repeats import SAME_POINT
 from aklearn.active.integration.candidate_pool import CandidatePool
 from aklearn.active.integration.levels import Levels
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.interval import Grounds, estimate_of
 from aklearn.active.loop import learn
 from aklearn.active.run import ActiveRun, Run
 from aklearn.active.state import Fit, Focus, Stage, State
@@ -24,7 +25,7 @@ from aklearn.active.stopping import Step
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_choice, check_count, check_number
 from aklearn.base.streams import Purpose
-from aklearn.estimators.asus import with_extrapolation
+from aklearn.estimators.asus import extrapolate_levels
 from aklearn.estimators.curve import banded_curve, choose_p0, solve_threshold
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.estimators.subset import FOLLOWS_SLOPE, STALLED, has_stalled, level_record, next_threshold, so_far
@@ -32,6 +33,7 @@ from aklearn.evaluation.cache import Data
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.ak_mcs import not_blindly
 from aklearn.methods.sampling import check_levels
+from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.prediction import Prediction
 
@@ -95,7 +97,7 @@ class _ByLevels(ActiveMethod):
             try:
                 while True:
                     history.append((state := next(learning)).history[-1])
-                    yield bound
+                    yield estimate_of(Grounds.of(run, own=bound))
             except StopIteration as end:
                 threshold, scores = end.value
             estimate = so_far(levels.product, levels.population, scores if threshold <= 0 else 0 * scores)
@@ -111,13 +113,14 @@ class _ByLevels(ActiveMethod):
                 return estimate.with_details(levels=levels.records).ended(Status.CONVERGED)
             levels.descend(state.ensemble, threshold)
 
+    def _own_if_cut_short(self, run: ActiveRun, latest: Estimate, ensemble: Ensemble) -> Estimate | None:
+        return extrapolate_levels(latest.details.get("levels", []))
+
     def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
-        direct = super()._cut_short(run, latest)
-        estimate = with_extrapolation(direct)
-        if estimate is direct:
-            return direct
-        warning = f"Integrating the unfinished surrogate instead gives {direct.pf:.3g}."
-        return estimate.with_details(direct_pf=direct.pf).ended(None, warning)
+        estimate = super()._cut_short(run, latest)
+        if (direct := estimate.details.get("direct_pf")) is None:
+            return estimate
+        return estimate.ended(None, f"Integrating the unfinished surrogate instead gives {direct:.3g}.")
 
 
 def _level_details(posterior: PfPosterior, history: list[Step], calls: int) -> dict[str, Any]:

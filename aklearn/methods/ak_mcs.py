@@ -12,7 +12,7 @@ import numpy as np
 
 from aklearn.active.acquisition.learner import Learner, is_local
 from aklearn.active.integration.candidate_pool import CandidatePool
-from aklearn.active.interval import so_far
+from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import learn
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Stage
@@ -72,7 +72,7 @@ class AKMCS(ActiveMethod):
             u = stream(run.seed, Purpose.POPULATION).standard_normal((size, d), dtype=np.float32)
             look = CandidatePool(u, run.stream(Purpose.INTEGRATION), is_local(run.learner)).look
             for state in learn(run, Stage("pf", look, rule, run.tol)):
-                yield so_far(run, state.posterior)
+                yield so_far(Grounds.of(run, state.posterior))
             pf = state.history[-1].pf_mean if self.indicator == "deterministic" else state.posterior.mean_pf
             cov = math.sqrt(max(1 - pf, 0) / (pf * size)) if pf * size >= 0.5 else math.inf
             if cov <= target or size >= most:

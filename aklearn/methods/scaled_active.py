@@ -13,13 +13,13 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from aklearn.active import stopping
-from aklearn.active.interval import so_far
+from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import learn
-from aklearn.active.run import ActiveRun, Run
+from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage
 from aklearn.base.errors import InputError
 from aklearn.base.streams import Purpose
-from aklearn.estimators.estimate import Estimate, Status, hull
+from aklearn.estimators.estimate import Estimate, Status
 from aklearn.estimators.scaling import by_variance
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.scaled import ASUS, SESC, Asymptotic
@@ -62,7 +62,7 @@ class _OnSurrogate(ActiveMethod):
             # The level nearest to λ = 1 comes last. It matters most, and is where other regions are looked for.
             scale, last = sorted(scales)[min(level, len(scales) - 1)], level >= len(scales) - 1
             for state in learn(run, self._stage(run, scale, level, last)):
-                yield so_far(run, state.posterior) if scale == 1 else Estimate()
+                yield so_far(Grounds.of(run, state.posterior)) if scale == 1 else Estimate()
             ensemble = state.ensemble
             if last:
                 break
@@ -78,15 +78,9 @@ class _OnSurrogate(ActiveMethod):
         rule = stopping.Interval(times=1 + last) if self._stops_on_interval else run.stop
         return Stage(f"scale-{level}", look, rule, tol, confirms=last, explores=last)
 
-    def _cut_short(self, run: Run, latest: Estimate) -> Estimate:
-        assert isinstance(run, ActiveRun)
-        direct = super()._cut_short(run, latest)
-        own = self._on(run, direct.ensemble, _FINAL) if direct.ensemble and self._extrapolates else None
-        if own is None or own.status != Status.CONVERGED:
-            return direct
-        interval = hull(own.bounds, direct.bounds)
-        details = {**direct.details, **own.details, "direct_pf": direct.pf}
-        return Estimate(own.pf, interval, None, (*own.warnings, *direct.warnings), details, ensemble=direct.ensemble)
+    def _own_if_cut_short(self, run: ActiveRun, latest: Estimate, ensemble: Ensemble) -> Estimate | None:
+        own = self._on(run, ensemble, _FINAL) if self._extrapolates else None
+        return own.ended(None) if own and own.status == Status.CONVERGED else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from aklearn.active.assessment import UNFITTED
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import doubt_of, interval_of
+from aklearn.active.interval import Grounds, doubt_of, estimate_of, interval_of
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Focus, Stage, State
 from aklearn.active.stopping import is_doubt_within_tol
@@ -88,7 +88,8 @@ class Sizing(Question):
         optimum = focus.optimum
         for attempt in range(_ATTEMPTS):
             best, pairs = optimum.best, zip(focus.samplers, ensembles, strict=True)
-            posteriors, rows = zip(*(ranged.finished(run, s, b.at(best.design)) for s, b in pairs), strict=True)
+            posteriors = [ranged.finished(run, sampler, each.at(best.design)) for sampler, each in pairs]
+            rows = [estimate_of(Grounds.of(run, each, finished=True)) for each in posteriors]
             aims = [level * (1 - _HIT * (1 + attempt) / 2) for level in self._levels]
             better = optimum.corrected(ensembles, aims, [row.pf for row in rows])
             worst = max(row.pf / level for row, level in zip(rows, self._levels, strict=True))
@@ -107,9 +108,8 @@ class Sizing(Question):
     def _is_safe(self, run: ActiveRun, ensembles: list[Ensemble], design: Array) -> bool:
         """Whether a design meets the targets beyond the surrogate's doubt."""
         posteriors = (run.sampler().integrate(each.at(design), run.evaluator.data().u) for each in ensembles)
-        return all(
-            interval_of(each, run.calibration)[1] < pf for each, pf in zip(posteriors, self._levels, strict=True)
-        )
+        pairs = zip(posteriors, self._levels, strict=True)
+        return all(interval_of(Grounds.of(run, each, finished=True))[1] < pf for each, pf in pairs)
 
     def _answer(self, run: ActiveRun, found: _Found, ensembles: list[Ensemble], latest: Ensemble) -> Estimate:
         """``found`` was on the ``ensembles``, and more calls may since have given the ``latest``."""
@@ -169,8 +169,7 @@ class Sizing(Question):
         guess = optimum.best.design
 
         def judged(design: Array) -> list[Estimate]:
-            pairs = zip(ensembles, self.targets, strict=True)
-            return [ranged.unfinished(run, each.at(design), target.component) for each, target in pairs]
+            return [estimate_of(Grounds.of(run, ranged.unfinished(run, each.at(design)))) for each in ensembles]
 
         for sigmas, factor in _CAUTIONS:
             levels = [float(ndtr(-factor * beta_of(pf))) * _SPARE if pf < 0.5 else pf for pf in self._levels]

@@ -11,12 +11,12 @@ import numpy as np
 
 from aklearn.active import stopping
 from aklearn.active.assessment import FINAL_COV, assessed, completed
-from aklearn.active.counting import better_of, counted
-from aklearn.active.interval import estimate_of, so_far
+from aklearn.active.counting import counted
+from aklearn.active.interval import Grounds, estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage, State
 from aklearn.active.stopping import NEGLIGIBLE
-from aklearn.estimators.estimate import Estimate, Status, binomial_interval, half_width
+from aklearn.estimators.estimate import Estimate, Status, half_width
 from aklearn.questions.question import LEARNABLE, Question, stage_of
 from aklearn.questions.stalled import has_stalled
 from aklearn.surrogates.ensemble import Ensemble
@@ -37,7 +37,7 @@ class Probability(Question):
     def progress(self, run: ActiveRun, state: State) -> Iterator[Estimate]:
         """With the count of true failures, which ends the run once it is within ``tol``."""
         count = counted(run.evaluator, run.policy) if state.focus.counted else None
-        yield better_of(so_far(run, state.posterior), count)
+        yield so_far(Grounds.of(run, state.posterior, count=count))
         if count and count.half_width <= run.tol:
             run.evaluator.finish()
             yield self.cut_short(run, count).ended(Status.CONVERGED)
@@ -45,18 +45,18 @@ class Probability(Question):
     def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus:
         data, cov = run.evaluator.data(), FINAL_COV * run.tol
         posterior = state.focus.samplers[0].integrate_finely(state.ensemble, data.u, cov)
-        own, is_negligible = estimate_of(run, posterior, True), posterior.surrogate_interval[1] < NEGLIGIBLE
+        grounds = Grounds.of(run, posterior, finished=True)
+        own, is_negligible = so_far(grounds), posterior.surrogate_interval[1] < NEGLIGIBLE
         is_wide = run.stop == stopping.Interval() and own.half_width > run.tol
         is_learnable = half_width(own.pf, posterior.surrogate_interval) >= LEARNABLE * run.tol
         if is_wide and is_learnable and not (posterior.objection or is_negligible):
             return state.focus.on(posterior)
-        estimate = completed(run, own, posterior, cov, True)
-        if state.focus.counted and not is_negligible:
-            estimate = better_of(estimate, counted(run.evaluator, run.policy))
+        count = counted(run.evaluator, run.policy) if state.focus.counted and not is_negligible else None
+        estimate = completed(run, replace(grounds, count=count), cov)
         if posterior.objection:
             return estimate.ended(Status.NOT_CONVERGED)
         if is_negligible:
-            return _no_failure(estimate, state.ensemble, len(data))
+            return _no_failure(estimate, grounds, state.ensemble)
         if is_wide:
             warning = f"Sampling the surrogate leaves a CoV of {posterior.sampling_cov:.1%}; choose a larger tol."
             return estimate.ended(Status.NOT_CONVERGED, warning)
@@ -68,7 +68,7 @@ class Probability(Question):
         return estimate.ended(Status.CONVERGED)
 
     def cut_short(self, run: ActiveRun, latest: Estimate) -> Estimate:
-        return better_of(assessed(run, False, _STAGE), counted(run.evaluator, run.policy))
+        return assessed(run, False, _STAGE, count=counted(run.evaluator, run.policy))
 
 
 def _look(run: ActiveRun, fit: Fit) -> Focus:
@@ -79,12 +79,12 @@ def _look(run: ActiveRun, fit: Fit) -> Focus:
     return Focus(posterior, explored=posterior, counted=[posterior] if counts else (), samplers=samplers)
 
 
-def _no_failure(estimate: Estimate, ensemble: Ensemble, n_calls: int) -> Estimate:
+def _no_failure(estimate: Estimate, grounds: Grounds, ensemble: Ensemble) -> Estimate:
     if _explains_nothing(ensemble):
         flat = "g only scatters about one value, as on a plateau, so the bound rests on the number of calls alone."
-        return Estimate(0.0, binomial_interval(0, n_calls), ensemble=ensemble).ended(Status.NO_FAILURE_FOUND, flat)
-    estimate = replace(estimate, pf=0.0, interval=(0.0, NEGLIGIBLE))
-    return estimate.ended(Status.NO_FAILURE_FOUND, "The bound rests on the surrogate and on the points sampled.")
+        return replace(estimate_of(grounds.alone(None)), ensemble=ensemble).ended(Status.NO_FAILURE_FOUND, flat)
+    bound = "The bound rests on the surrogate and on the points sampled."
+    return replace(estimate, pf=0.0).ended(Status.NO_FAILURE_FOUND, bound)
 
 
 def _explains_nothing(ensemble: Ensemble) -> bool:

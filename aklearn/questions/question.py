@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
-from aklearn.active.interval import so_far
+from aklearn.active.interval import Grounds, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage, State
 from aklearn.active.stopping import Step
@@ -30,7 +30,7 @@ class Question:
 
     def progress(self, run: ActiveRun, state: State) -> Iterator[Estimate]:
         """What to show at a step. An estimate with a status ends the run."""
-        yield placed(run, so_far(run, state.posterior), state.posterior.ensemble.fixed)
+        yield placed(run, so_far(Grounds.of(run, state.posterior)), state.posterior.ensemble.fixed)
 
     def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus | Question:
         """Once the stage has ended: the answer, or the focus of one more batch, or the question to go on with."""

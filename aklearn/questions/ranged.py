@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from aklearn.active.assessment import left_undone, with_failed_region
+from aklearn.active.assessment import FAILED_REGION, failed_region, left_undone
 from aklearn.active.initial_design import usual_start
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import estimate_of
 from aklearn.active.run import ActiveRun
 from aklearn.base.arrays import Array
 from aklearn.base.errors import listing
@@ -34,10 +33,9 @@ def placed(run: ActiveRun, estimate: Estimate, scores: Array) -> Estimate:
     return replace(estimate, at=listing(f"{name} = {value:.5g}" for name, value in values(run, scores).items()))
 
 
-def finished(run: ActiveRun, sampler: ImportanceSampler, ensemble: Ensemble) -> tuple[PfPosterior, Estimate]:
+def finished(run: ActiveRun, sampler: ImportanceSampler, ensemble: Ensemble) -> PfPosterior:
     """The last integration at one value of the parameters."""
-    posterior = sampler.integrate_finely(ensemble, run.evaluator.data().u, SAMPLING * run.tol)
-    return posterior, estimate_of(run, posterior, True)
+    return sampler.integrate_finely(ensemble, run.evaluator.data().u, SAMPLING * run.tol)
 
 
 def refitted(run: ActiveRun) -> Ensemble | None:
@@ -48,14 +46,13 @@ def refitted(run: ActiveRun) -> Ensemble | None:
     return run.trainer.fit(data, run.policy, Effort.THOROUGH)
 
 
-def unfinished(run: ActiveRun, ensemble: Ensemble, component: int | None) -> Estimate:
-    """The estimate at one value of the parameters, when learning was cut off."""
-    posterior = run.sampler().integrate_finely(ensemble, run.evaluator.data().u, _ROUGH * run.tol)
-    return estimate_of(run, posterior, False, component)
+def unfinished(run: ActiveRun, ensemble: Ensemble) -> PfPosterior:
+    """The integration at one value of the parameters, when learning was cut off."""
+    return run.sampler().integrate_finely(ensemble, run.evaluator.data().u, _ROUGH * run.tol)
 
 
 def remarks(run: ActiveRun, ensemble: Ensemble, pf: float, has_finished: bool) -> list[str]:
     """What a run at one value of the parameters would warn of, beside its interval."""
-    policy = "failure" if run.policy == "unknown" else run.policy  # the region alone is asked for
-    region = with_failed_region(replace(run, policy=policy), Estimate(), ensemble, run.tol)
-    return [*region.warnings, *([] if has_finished else left_undone(run, ensemble, pf))]
+    region = failed_region(run, ensemble, run.tol)
+    found = [] if region is None else [FAILED_REGION.format(region)]
+    return found if has_finished else [*found, *left_undone(run, ensemble, pf)]

@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aklearn.active.acquisition.exploration import count_of
-from aklearn.active.assessment import with_failed_region
-from aklearn.active.interval import doubt_of
+from aklearn.active.assessment import with_failed_calls
+from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.interval import Grounds, doubt_of, estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage, State
 from aklearn.active.stopping import is_doubt_within_tol
@@ -59,13 +60,14 @@ class Sweep(Question):
         return Focus(worst, explored, inner if run.is_stochastic else (), doubt_of(worst, FLOOR), samplers)
 
     def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus:
-        ensembles, rows = self._ensembles(run, state.ensemble), []
+        ensembles, posteriors = self._ensembles(run, state.ensemble), []
         for sampler, ensemble in zip(state.focus.samplers, ensembles, strict=True):
-            posterior, row = ranged.finished(run, sampler, ensemble)
+            posterior = ranged.finished(run, sampler, ensemble)
+            row = so_far(Grounds.of(run, posterior, finished=True))
             if _is_wide(row, run.tol) and not posterior.objection and doubt_of(posterior, FLOOR) > LEARNABLE * run.tol:
                 return replace(state.focus.on(posterior), counted=state.focus.counted)
-            rows.append(row)
-        rows = self._with_failed_calls(run, rows, ensembles)
+            posteriors.append(posterior)
+        rows = [_row(run, each, True) for each in posteriors]
         curves = self._curves(run, rows).ended(None, *self._remarks(run, rows, ensembles, True))
         if not (wide := sum(_is_wide(row, run.tol) for row in rows)):
             return curves.ended(Status.CONVERGED)
@@ -74,16 +76,10 @@ class Sweep(Question):
 
     def cut_short(self, run: ActiveRun, latest: Estimate) -> Estimate:
         if (ensemble := ranged.refitted(run)) is None:
-            return self._curves(run, [Estimate()] * len(self._components))
+            return self._curves(run, [Estimate()] * len(self.values) * (1 + len(self.named)))
         ensembles = self._ensembles(run, ensemble)
-        rows = [ranged.unfinished(run, *each) for each in zip(ensembles, self._components, strict=True)]
-        rows = self._with_failed_calls(run, rows, ensembles)
+        rows = [_row(run, ranged.unfinished(run, each), False) for each in ensembles]
         return self._curves(run, rows).ended(None, *self._remarks(run, rows, ensembles, False))
-
-    @property
-    def _components(self) -> list[int | None]:
-        """Each row's limit state, or ``None`` for the system."""
-        return [c for c in (None, *range(len(self.named))) for _ in self.values]
 
     def _scores(self, run: ActiveRun) -> Array:
         return run.evaluator.space.marginals[0].to_normal(np.array(self.values))
@@ -100,18 +96,8 @@ class Sweep(Question):
         own = [warning for row in rows for warning in row.warnings]
         return [*own, *ranged.remarks(run, ensembles[likeliest], rarest, finished)]
 
-    def _with_failed_calls(self, run: ActiveRun, rows: list[Estimate], ensembles: list[Ensemble]) -> list[Estimate]:
-        """The rows, whose intervals span both readings of failed calls whose meaning is unknown."""
-        if run.policy != "unknown":
-            return rows
-        return [
-            replace(with_failed_region(run, row, ensemble, run.tol / 2, component), warnings=row.warnings)
-            for row, ensemble, component in zip(rows, ensembles, self._components, strict=True)
-        ]
-
     def _curves(self, run: ActiveRun, rows: list[Estimate]) -> Estimate:
         """The system's likeliest row, with all curves as its details."""
-        rows = [replace(row, interval=(0.0, max(row.bounds[1], FLOOR))) if row.pf < FLOOR else row for row in rows]
         numbers = np.reshape([(row.pf, *row.bounds) for row in rows], (-1, len(self.values), 3))
         system, *named = ({"values": self.values, **dict(zip(_BAND, each.T, strict=True))} for each in numbers)
         details = {"curve": system} | ({"limit_states": dict(zip(self.named, named, strict=True))} if named else {})
@@ -120,6 +106,10 @@ class Sweep(Question):
         likeliest = int(np.argmax(system["pf"]))
         estimate = Estimate(rows[likeliest].pf, rows[likeliest].interval, details=details)
         return ranged.placed(run, estimate, self._scores(run)[[likeliest]])
+
+
+def _row(run: ActiveRun, posterior: PfPosterior, finished: bool) -> Estimate:
+    return estimate_of(with_failed_calls(run, Grounds.of(run, posterior, finished, floor=FLOOR), run.tol / 2))
 
 
 def _is_wide(estimate: Estimate, tol: float) -> bool:

@@ -30,6 +30,7 @@ class Ensemble:
     unscaled: tuple[Surrogate, ...] = ()  # the leader of all that is learned, before its error scale, if it has one
     outdone: bool = False  # whether our own Kriging has joined a user's surrogate
     coarse: Ensemble | None = None  # of the coarse model, on which it rests
+    component: int | None = None  # the limit state that it has been narrowed to
 
     def at(self, fixed: ArrayLike) -> Ensemble:
         """Parameters beyond those given stay as they are."""
@@ -66,9 +67,9 @@ class Ensemble:
     def only(self, c: int, named: int) -> Ensemble:
         """Of limit state ``c`` among the ``named`` ones. Where calls have failed counts as it does for the system."""
         if len(self.components) == named or not self.leaders[-1].classifies:
-            return replace(self, components=[self.components[c]], system=System())
+            return replace(self, components=[self.components[c]], system=System(), component=c)
         system = System().or_fails(1) if (len(self.components) - 1,) in self.system.cut_sets else System().and_fails(1)
-        return replace(self, components=[self.components[c], self.components[-1]], system=system)
+        return replace(self, components=[self.components[c], self.components[-1]], system=system, component=c)
 
     @property
     def leaders(self) -> list[Surrogate]:

@@ -10,7 +10,7 @@ import numpy as np
 
 import aklearn as ak
 from aklearn.active.acquisition.exploration import owed_calls
-from aklearn.active.interval import so_far
+from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import learn
 from aklearn.active.state import State
 from aklearn.models.model import Outcome
@@ -58,7 +58,7 @@ def replayed(stored: Stored, problem: ak.Problem, method: ak.Auto, every: int) -
         if row + 1 == len(calls) or (row + 1 >= start and (row + 1) % every == 0):
             state = next(learn(run, stage, state))
             errors = (state.ensemble.value(surface["u"]) - surface["g"]) / surface["depth"]
-            shown = so_far(run, state.posterior)
+            shown = so_far(Grounds.of(run, state.posterior))
             low, high = shown.bounds
             yield Judged(
                 row + 1,

@@ -173,14 +173,21 @@ def test_the_metaball_on_a_surrogate_is_as_on_the_model_itself(name):
     problem, method, seeds = ak.load("metaball"), quick(name), range(6)
     results = [ak.estimate(problem, method, seed=seed) for seed in seeds]
     assert all(result.converged and holds(result, 1.949e-5) for result in results)
-    assert stats.ttest_1samp([result.details["direct_pf"] for result in results], 1.949e-5).pvalue > 0.001
+    direct = np.array([result.details["direct_pf"] for result in results])
+    assert stats.ttest_1samp(direct, 1.949e-5).pvalue > 0.001 > stats.ttest_1samp(1.1 * direct, 1.949e-5).pvalue
     limit, estimator = limit_of(problem), replace(method.estimator, n=2**17)
 
     def g(u):
         return limit.components(x := limit.space.to_physical(u), limit.model.run(x, Workplace("")).outputs)[:, 0]
 
     exact = [[*estimator._estimates(by_variance(g), 2, np.random.default_rng(seed))][-1].pf for seed in seeds]
-    assert stats.ttest_ind(np.log([result.pf for result in results]), np.log(exact)).pvalue > 0.001
+    found = np.log([result.pf for result in results])
+    # The second comparison shows that the first can fail.
+    assert (
+        stats.ttest_ind(found, np.log(exact)).pvalue
+        > 0.001
+        > stats.ttest_ind(found + np.log(1.3), np.log(exact)).pvalue
+    )
     # A test on so few runs could pass on their scatter alone, which must be no larger than the estimator's.
     assert np.var([result.pf for result in results]) < stats.f.isf(0.001, 5, 5) * np.var(exact)
 

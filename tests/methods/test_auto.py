@@ -22,17 +22,28 @@ from tests.support import CASES, NORMAL, Counted, holds, quick, standard
 sf = stats.norm.sf
 
 
+# The geometric mean of the calls on 12 other seeds, and the std of their logarithms.
+USUAL = {"four-branch": (50, 0.12), "metaball": (32, 0.09), "cantilever-tube": (28, 0.09), "crack-6": (18, 0.05)}
+
+
+def takes_the_usual_calls(name, results):
+    usual, scatter = USUAL[name]
+    error = scatter * np.sqrt(1 / len(results) + 1 / 12)
+    return np.mean([np.log(result.n_calls / usual) for result in results]) < stats.t.isf(0.002, 11) * error
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "usual", "scatter"),
-    [("four-branch", 50, 0.12), ("metaball", 32, 0.09), ("cantilever-tube", 28, 0.09), ("crack-6", 18, 0.05)],
-)
-def test_it_answers_in_a_few_dozen_calls(backend, name, usual, scatter):
-    """``usual`` is the geometric mean of the calls on 12 other seeds, and ``scatter`` the std of their logarithms."""
+def test_a_poor_kernel_takes_more_than_the_usual_calls():
+    poor = ak.Auto(surrogate=ak.Kriging(kernel="matern12", trend="constant", backend="sklearn"))
+    assert not takes_the_usual_calls("crack-6", [ak.estimate(ak.load("crack-6"), poor, budget=40)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", USUAL)
+def test_it_answers_in_a_few_dozen_calls(backend, name):
     problem = ak.load(name)
     results = [ak.estimate(problem, ak.Auto(surrogate=ak.Kriging(backend=backend)), seed=seed) for seed in range(3)]
-    error = scatter * np.sqrt(1 / 3 + 1 / 12)
-    assert np.mean([np.log(result.n_calls / usual) for result in results]) < stats.t.isf(0.002, 11) * error
+    assert takes_the_usual_calls(name, results)
     for result in results:
         assert result.converged and holds(result, problem.reference.pf)
         assert result.interval[1] - result.interval[0] <= 2 * 0.05 * result.pf

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from aklearn.active.assessment import FINAL_COV, assessed
-from aklearn.active.interval import so_far
+from aklearn.active.interval import Grounds, so_far
 from aklearn.active.state import Focus
 from aklearn.analyses.estimate import analyse
 from aklearn.analyses.posed import Posed
@@ -31,7 +31,7 @@ class IsBelow(Question):
         return stage_of(run, "below", look, lambda steps: not steps[-1].low < self.limit < steps[-1].high, FINAL_COV)
 
     def conclusion(self, run, state):
-        estimate = so_far(run, state.posterior)
+        estimate = so_far(Grounds.of(run, state.posterior))
         low, high = estimate.interval
         if low < self.limit < high:
             return state.focus.on(state.posterior)
