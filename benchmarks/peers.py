@@ -24,6 +24,7 @@ from aklearn.studies.outcome import WRONG
 from benchmarks.common import CORE, geometric_mean, parser, ratios, show
 from benchmarks.hard import CASES, hard
 
+TIME_LIMIT = 300.0  # seconds of a run of OpenTURNS's active learning
 Answer = tuple[float, str, int]  # Pf, the tool's own word for how it ended, and the calls
 
 
@@ -67,18 +68,53 @@ def pystra(problem: ak.Problem, seed: int, subset: dict[str, int] | None = None)
     return result.failure_probability, str(result.status), g.calls
 
 
-def openturns(problem: ak.Problem, seed: int) -> Answer:
+def _subset_sampling(g: Callable[[np.ndarray], np.ndarray], d: int, seed: int) -> Any:
     import openturns as ot
 
     ot.RandomGenerator.SetSeed(seed)
-    g, d = Counted(problem), problem.dimension
     function = ot.PythonFunction(d, 1, func_sample=lambda u: g(np.array(u))[:, None])
     output = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(d)))
     algorithm = ot.SubsetSampling(ot.ThresholdEvent(output, ot.LessOrEqual(), 0.0))
     algorithm.setBlockSize(1000)  # its default 10,000 points a level, in blocks
     algorithm.setMaximumOuterSampling(10)
+    return algorithm
+
+
+def openturns(problem: ak.Problem, seed: int) -> Answer:
+    algorithm = _subset_sampling(g := Counted(problem), problem.dimension, seed)
     algorithm.run()
     return algorithm.getResult().getProbabilityEstimate(), "converged", g.calls  # it has no other way to end
+
+
+def openturns_active(problem: ak.Problem, seed: int) -> Answer:
+    """Its active learning around its subset sampling, with the start and the surrogate of its documentation's example.
+
+    It stops at U = 2, or after its default of 100 more calls. A run that meets the time limit has no estimate.
+    """
+    import openturns as ot
+    from openturns import experimental
+
+    g, d, deadline = Counted(problem), problem.dimension, time.process_time() + TIME_LIMIT
+
+    def in_time(u: np.ndarray) -> np.ndarray:
+        if time.process_time() > deadline:
+            raise TimeoutError
+        return g(u)
+
+    simulation = _subset_sampling(in_time, d, seed)
+    u = ot.LHSExperiment(ot.JointDistribution([ot.Uniform(-5, 5)] * d), max(10, 2 * d)).generate()
+    values, basis = g(np.array(u))[:, None], ot.ConstantBasisFactory(d).build()
+    fitter = ot.GaussianProcessFitter(u, ot.Sample(values), ot.MaternModel(d), basis)
+    learner = experimental.ActiveLearningUFunction(0.0, 2.0)
+    try:
+        algorithm = experimental.ActiveLearningReliabilityAlgorithm(fitter, simulation, learner)
+        algorithm.setSimulationAlgorithmSeed(seed)
+        algorithm.setConvergenceCriterion(algorithm.ACTIVE_LEARNING)
+        algorithm.run()
+    except (RuntimeError, TypeError):  # as which it raises its own errors, and the model's
+        return 0.0, "time_limit" if time.process_time() > deadline else "error", g.calls
+    status = "converged" if algorithm.getHasConverged() else "budget_exhausted"
+    return algorithm.getResult().getProbabilityEstimate(), status, g.calls
 
 
 TOOLS: dict[str, Callable[[ak.Problem, int], Answer]] = {
@@ -88,6 +124,7 @@ TOOLS: dict[str, Callable[[ak.Problem, int], Answer]] = {
     "pystra-pck": functools.partial(pystra, subset={}),
     "pystra-pck-10000": functools.partial(pystra, subset={"n_samples": 10_000}),
     "openturns": openturns,
+    "openturns-active": openturns_active,
 }
 
 

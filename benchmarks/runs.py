@@ -16,7 +16,7 @@ import numpy as np
 import aklearn as ak
 from aklearn.studies.outcome import WRONG
 from benchmarks.active.mechanisms import MECHANISMS
-from benchmarks.cases import generator, pairs
+from benchmarks.cases import generator, pairs, rough
 from benchmarks.hard import hard
 from benchmarks.simulators import SIMULATORS, VARIANTS
 from benchmarks.surrogates import members, vectors
@@ -25,6 +25,7 @@ SETS: dict[str, Callable[..., ak.Problem]] = {
     "catalogue": ak.load,
     "hard": hard,
     "generated": generator.generate,
+    "rough": rough.generate,
     "hard with coarse": partial(hard, with_coarse=True),
     "simulators with coarse": lambda name: SIMULATORS[name](coarse_cost=0.01),
     "multimodal": pairs.multimodal,

@@ -13,7 +13,7 @@ from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import Grounds, IfSafe, estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.stopping import recalled
-from aklearn.estimators.estimate import Estimate
+from aklearn.estimators.estimate import Estimate, binomial_interval
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.surrogates.effort import Effort
@@ -24,6 +24,10 @@ UNFITTED = "The calls made are too few, or too alike, to fit a surrogate to."
 UNEXPLORED = "The search for other failure regions was not completed."
 OUTDONE = "Your surrogate predicts the calls poorly, so the interval also holds the default's. Try the default."
 FAILED_REGION = "The region where the model fails has a probability of about {:.2g}."
+_UNSEEN = (
+    "{:,} calls cannot rule out a rare event within the model that has a chance of up to {:.1g} a call, "
+    "which exceeds Pf. If the model has one, make it an input."
+)
 _COARSE_COV = 0.03  # of the coarse model's own Pf, which is only for comparison
 _LIKELY = 0.2  # a Pf from which failure lies in no one direction
 
@@ -37,15 +41,17 @@ def assessed(
 ) -> Estimate:
     """Pf and all else from a fresh fit to the calls. The steps of ``stage`` tell how many more an unfinished needs.
 
-    ``own`` gives a published method's estimate, on that fit if it needs one.
+    ``own`` gives a published method's estimate, on that fit if it needs one. If that method has ``finished``, its own
+    stop rule takes the place of the default's checks.
     """
     data, cov = run.evaluator.data(), 2 * FINAL_COV * run.tol
     if not finished and len(np.unique(data.values[data.ok], axis=0)) < 2:
         return Estimate().ended(None, UNFITTED)
     ensemble = run.trainer.fit(data, run.policy, Effort.THOROUGH)
     posterior = run.sampler().integrate_finely(ensemble, data.u, cov)
-    grounds = Grounds.of(run, posterior, finished, own=own(ensemble), count=count)
-    estimate = completed(run, grounds, cov)
+    earlier = recalled(data.take(np.array([-1])), stage)  # the step that led to the last call
+    grounds = Grounds.of(run, posterior, finished, own=own(ensemble), count=count, earlier=earlier)
+    estimate = completed(run, grounds.without_allowances() if finished else grounds, cov)
     if finished or grounds.rests_on_count:
         return estimate
     needed = calls_needed(recalled(data, stage), explorations_owed(data, run.trainer.size, posterior.pf))
@@ -70,11 +76,13 @@ def completed(run: ActiveRun, grounds: Grounds, cov: float) -> Estimate:
         estimate = estimate.ended(estimate.status, FAILED_REGION.format(region))
     if run.is_stochastic:
         estimate = estimate.with_details(scatter_share=_scatter_share(grounds.posterior, run.evaluator.space))
+        if (unseen := binomial_interval(0, grounds.seen.answered)[1]) > estimate.pf:
+            estimate = estimate.ended(estimate.status, _UNSEEN.format(grounds.seen.answered, unseen))
     if ensemble.given:
         before = run.sampler().integrate_finely(replace(ensemble, given=None), hints, cov)
         prior = so_far(grounds.alone(before))
-        if prior.half_width > run.tol:  # no call was chosen for it, so it is like a run that was cut short
-            prior = so_far(Grounds.of(run, before))
+        if prior.half_width > run.tol:  # no call was chosen for it, so it counts as unexplored
+            prior = so_far(replace(grounds.alone(before), seen=grounds.seen._replace(unexplored=1.0)))
         estimate = estimate.with_details(prior={"pf": prior.pf, "interval": prior.interval})
     if ensemble.coarse:
         alone = run.sampler().integrate_finely(ensemble.coarse.at(ensemble.fixed), hints, _COARSE_COV)

@@ -7,6 +7,7 @@ A posterior takes its kernel and hyperparameters as known, and knows nothing of 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -19,27 +20,45 @@ from aklearn.surrogates.error_scale import NOISY_FACTOR
 
 @dataclass(frozen=True)
 class Calibration:
-    """In units of β. The posterior's half-width is multiplied by ``factor``.
+    """In units of β. The posterior's half-width is multiplied by ``unsafe`` on one side, and by ``safe`` on the other.
 
-    An unfinished run's lower end of β falls by ``per_variable`` times the variables per call as well, and by ``unseen``
-    if no call has failed.
+    Both grow by ``per_variable`` times the variables per call. The unsafe end falls by ``unexplored`` more while all
+    exploring calls are still to be made, and by ``unseen`` while no call has failed.
     """
 
-    factor: float = 1.0
+    unsafe: float = 1.0
+    safe: float = 1.0
     per_variable: float = 0.0
+    unexplored: float = 0.0
     unseen: float = 0.0
 
-    def of_finished(self, pf: float, raw: Interval) -> Interval:
-        return _widened(pf, raw, self.factor, 0.0)
+    def _growth(self, variables_per_call: Any) -> Any:
+        return 1 + self.per_variable * np.minimum(variables_per_call, 1)
 
-    def of_unfinished(self, pf: float, raw: Interval, variables_per_call: float, has_failed: bool) -> Interval:
-        allowance = self.per_variable * variables_per_call + self.unseen * (not has_failed)
-        low, high = _widened(pf, raw, self.factor, allowance)
-        return low * has_failed, high
+    def factor(self, variables_per_call: float) -> float:
+        """On the whole width, once exploration is complete."""
+        return float((self.unsafe + self.safe) / 2 * self._growth(variables_per_call))
+
+    def reaches(self, half_width: Any, variables_per_call: Any, unexplored: Any, unseen: Any) -> tuple[Any, Any]:
+        """How far β may be lower, and how far higher. ``unexplored`` and ``unseen`` are shares of those allowances."""
+        grown = half_width * self._growth(variables_per_call)
+        return self.unsafe * grown + self.unexplored * unexplored + self.unseen * unseen, self.safe * grown
+
+    def widened(
+        self, pf: float, raw: Interval, variables_per_call: float, unexplored: float, unseen: float, least: float = 0.0
+    ) -> Interval:
+        """The calibrated interval, which holds the ``raw`` one. ``least`` is a floor on that one's half-width."""
+        if self == Calibration():
+            return raw
+        beta, half_width = betas(pf, raw)
+        lower, higher = self.reaches(max(half_width, least), variables_per_call, unexplored, unseen)
+        low, high = ndtr([-beta - higher, -beta + lower]).tolist()
+        # Where Pf is beyond the range of a finite β, the posterior's own ends say more.
+        return min(low, raw[0] or pf) if pf > NEGLIGIBLE else 0.0, max(high if lower else 0.0, raw[1])
 
 
 FITTED = Calibration(**CALIBRATION)
-NOISY = replace(FITTED, factor=NOISY_FACTOR)
+NOISY = replace(FITTED, unsafe=NOISY_FACTOR, safe=NOISY_FACTOR)
 
 
 def calibration_for(noise: str | None) -> Calibration:
@@ -52,10 +71,6 @@ def betas(pf: float, raw: Interval) -> tuple[float, float]:
     return float(beta), float(most - least) / 2
 
 
-def _widened(pf: float, raw: Interval, factor: float, allowance: float) -> Interval:
-    if factor == 1 and not allowance:
-        return raw
-    beta, half_width = betas(pf, raw)
-    low, high = ndtr([-beta - factor * half_width, -beta + factor * half_width + allowance]).tolist()
-    # Where Pf is beyond the range of a finite β, the posterior's own ends say more.
-    return min(low, raw[0] or pf) * (pf > NEGLIGIBLE), max(high if half_width or allowance else 0.0, raw[1])
+def unseen_share(raw: Interval, unexplored: float, floor: float = NEGLIGIBLE) -> float:
+    """Of the allowance for a run in which no call has failed. It ends once the run has explored and is sure."""
+    return max(unexplored, 1 - max(raw[0], floor) / max(raw[1], floor))

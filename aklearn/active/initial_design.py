@@ -80,7 +80,10 @@ def starting_batches(
     width: Callable[[], int],
     seed: int,
 ) -> Iterator[Array]:
-    """What is missing of the initial design, and then ever wider points until there is something to fit."""
+    """What is missing of the initial design, and of the directions that the calls span.
+
+    Then ever wider points follow until there is something to fit.
+    """
     axes, space, taken = trainer.axes, evaluator.space, evaluator.taken
     if len(taken) < size:
         count, own = _in_whole_batches(size, width(), evaluator), stream(seed, Purpose.START)
@@ -92,6 +95,10 @@ def starting_batches(
             points = points[np.sort(np.argsort(-cdist(points, taken).min(axis=1))[: max(count - len(taken), 0)])]
         if len(points := points[np.array([not evaluator.knows(point) for point in points], bool)]):
             yield points
+    data = evaluator.data()
+    if len(evaluator.taken) == len(data) > trainer.size and (missing := trainer.unspanned(data)):
+        points = own_design("wide", usual_start(trainer.size), axes, space, evaluator.stream(Purpose.WIDENING))
+        yield farthest(points, evaluator.taken, missing + _SPARE)
     while not trainer.varies(data := evaluator.data()):
         if data.ok.sum() >= min(_SEARCH_CALLS + _SEARCH_CALLS_EACH * len(axes), _SEARCH_MOST):
             if np.ptp(data.values[data.ok], axis=0).any():  # through the formula alone

@@ -3,48 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from aklearn.active.calibration import Calibration
-from aklearn.active.initial_design import usual_start
+from aklearn.active.calibration import Calibration, betas, unseen_share
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.integration.updated import UpdatedPosterior
 from aklearn.active.run import ActiveRun
-from aklearn.active.stopping import NEGLIGIBLE
+from aklearn.active.seen import Seen
+from aklearn.active.stopping import NEGLIGIBLE, Step
+from aklearn.base.arrays import Array
 from aklearn.estimators.estimate import Estimate, Interval, binomial_interval, combined, hull
+from aklearn.surrogates.prediction_test import ODDS
 
-
-class Seen(NamedTuple):
-    """What a run's calls show. ``failures`` counts those with g ≤ 0, and ``lost`` those that gave no number."""
-
-    calls: int
-    variables: int
-    failures: int
-    lost: int
-    finished: bool
-
-    @classmethod
-    def of(cls, run: ActiveRun, finished: bool, component: int | None = None) -> Seen:
-        """For the system, or for one of its limit states."""
-        data = run.evaluator.data()
-        values = data.values[data.ok]
-        margins = run.trainer.system.margin(values.T) if component is None else values[:, component]
-        return cls(len(data), run.trainer.size, int(np.sum(margins <= 0)), len(data) - len(values), finished)
-
-    @property
-    def answered(self) -> int:
-        return self.calls - self.lost
-
-    @property
-    def has_failed(self) -> bool:
-        return bool(self.failures or self.lost)
-
-    @property
-    def is_within_start(self) -> bool:
-        return not (self.finished or self.lost) and self.calls < usual_start(self.variables)
+_LEARNABLE = 0.6  # of tol: with a smaller half-width it is the sampling that keeps an interval wide
+_CONTRADICTED = "The calls have failed far {} often than was predicted, so the interval is widened. Doubt the estimate."
 
 
 class IfSafe(NamedTuple):
@@ -63,6 +39,8 @@ class Grounds:
         own: What a published method's own estimator gives.
         count: What counting true failures gives.
         floor: The probability below which Pf is only bounded.
+        earlier: The last steps on the same probability. A width that has only just dropped is often luck, and that is
+            when a run stops, so the widest of theirs counts too.
     """
 
     calibration: Calibration
@@ -72,11 +50,28 @@ class Grounds:
     own: Estimate | None = None
     count: Estimate | None = None
     floor: float = NEGLIGIBLE
+    earlier: Sequence[Step] = ()
 
     @classmethod
-    def of(cls, run: ActiveRun, posterior: PfPosterior | None = None, finished: bool = False, **more: Any) -> Self:
-        seen = Seen.of(run, finished, posterior.ensemble.component if posterior else None)
-        return cls(run.calibration, seen, posterior, **more)
+    def of(
+        cls,
+        run: ActiveRun,
+        posterior: PfPosterior | None = None,
+        explored: bool = False,
+        is_near: Callable[[Array], Array] | None = None,
+        **more: Any,
+    ) -> Self:
+        return cls(run.calibration, Seen.of(run, posterior, explored, is_near), posterior, **more)
+
+    def without_allowances(self) -> Grounds:
+        """For a probability that the default's checks were not meant for, as of a limit state that does not govern."""
+        return replace(self, seen=self.seen._replace(has_failed=True, unexplored=0.0))
+
+    def is_learnable(self, tol: float) -> bool:
+        """Whether more calls would help, and not only more samples of the surrogate."""
+        assert self.posterior is not None
+        low, high = (max(end, self.floor) for end in _calibrated(self.posterior, self))
+        return not self.posterior.objection and math.log(high / low) / 2 > _LEARNABLE * tol
 
     def alone(self, posterior: PfPosterior | None) -> Grounds:
         """With this posterior, and nothing beside it."""
@@ -108,25 +103,34 @@ def interval_of(grounds: Grounds) -> Interval:
     if grounds.count and grounds.rests_on_count:
         return grounds.count.bounds
     posteriors = grounds.posterior, grounds.if_safe and grounds.if_safe.posterior
-    spans = [_calibrated(each, grounds) for each in posteriors if each]
+    spans = [_sampled(each, grounds) for each in posteriors if each]
     if grounds.own:
         spans.append(grounds.own.bounds)
     return hull(*spans) if spans else binomial_interval(grounds.seen.failures, grounds.seen.answered)
 
 
 def _calibrated(posterior: PfPosterior, grounds: Grounds) -> Interval:
-    """A posterior's interval after calibration, with the sampling error."""
-    seen, pf, raw = grounds.seen, posterior.pf, posterior.surrogate_interval
-    if posterior.objection or seen.is_within_start:
+    """A posterior's interval after calibration, for the surrogate's error alone."""
+    seen, raw = grounds.seen, posterior.surrogate_interval
+    unseen = 0.0 if seen.has_failed else unseen_share(raw, seen.unexplored, grounds.floor)
+    least = max((betas(step.pf, (step.low, step.high))[1] for step in grounds.earlier), default=0.0)
+    low, high = grounds.calibration.widened(posterior.pf, raw, seen.variables_per_call, seen.unexplored, unseen, least)
+    if grounds.calibration == Calibration():
+        return low, high
+    low = min(low, posterior.pf_without_doubt) if seen.has_failed else 0.0
+    if seen.verdict.too_few:
+        low = min(low, posterior.pf_at_odds(1 / ODDS))
+    return low, max(high, posterior.pf_at_odds(ODDS)) if seen.verdict.too_many else high
+
+
+def _sampled(posterior: PfPosterior, grounds: Grounds) -> Interval:
+    """The same with the sampling error."""
+    if posterior.objection or grounds.seen.ignorance:
         return 0.0, 1.0
-    if seen.finished:
-        low, high = grounds.calibration.of_finished(pf, raw)
-    else:
-        low, high = grounds.calibration.of_unfinished(pf, raw, seen.variables / seen.calls, seen.has_failed)
-        low = min(low, posterior.pf_at(0))  # draws count doubt as failure, and the mean alone does not
+    low, high = _calibrated(posterior, grounds)
     if high >= NEGLIGIBLE:
-        low, high = combined(pf, (low, high), posterior.sampling_interval)
-    return low if pf >= grounds.floor else 0.0, max(high, grounds.floor)
+        low, high = combined(posterior.pf, (low, high), posterior.sampling_interval)
+    return low if posterior.pf >= grounds.floor else 0.0, max(high, grounds.floor)
 
 
 def so_far(grounds: Grounds) -> Estimate:
@@ -139,7 +143,7 @@ def estimate_of(grounds: Grounds) -> Estimate:
     """Pf with its interval, its details and its warnings."""
     estimate, posterior, own, count = so_far(grounds), grounds.posterior, grounds.own, grounds.count
     if posterior:
-        estimate = replace(estimate, details=_details(posterior, grounds), warnings=_warnings(posterior, grounds.seen))
+        estimate = replace(estimate, details=_details(posterior, grounds), warnings=_warnings(posterior, grounds))
     if own:
         estimate = replace(estimate, status=own.status, warnings=(*own.warnings, *estimate.warnings))
         estimate = estimate.with_details(**own.details)
@@ -160,21 +164,23 @@ def _details(posterior: PfPosterior, grounds: Grounds) -> dict[str, object]:
         "sampling_cov": posterior.sampling_cov,
         "surrogate_interval": posterior.surrogate_interval,
         "uncalibrated_interval": posterior.uncalibrated_interval,
-        "calibrated_interval": interval_of(grounds.alone(posterior)),
+        "calibrated_interval": interval_of(replace(grounds.alone(posterior), earlier=grounds.earlier)),
     }
     if isinstance(posterior, UpdatedPosterior) and (held := posterior.inequalities):
-        of_evidence = Grounds(grounds.calibration, grounds.seen._replace(finished=True), held)
+        of_evidence = grounds.alone(held).without_allowances()
         details |= {"evidence_probability": held.pf, "evidence_interval": interval_of(of_evidence)}
     return details
 
 
-def _warnings(posterior: PfPosterior, seen: Seen) -> tuple[str, ...]:
+def _warnings(posterior: PfPosterior, grounds: Grounds) -> tuple[str, ...]:
+    seen, floor = grounds.seen, grounds.floor
     warnings = [posterior.objection] if posterior.objection else []
-    if seen.is_within_start:
-        usual = usual_start(seen.variables)
-        warnings.append(f"{seen.calls} calls are too few to say anything: the usual start alone takes {usual}.")
-    elif not (seen.finished or seen.has_failed):
+    if seen.ignorance:
+        warnings.append(seen.ignorance)
+    elif not seen.has_failed and (seen.unexplored or posterior.surrogate_interval[1] >= floor):
         warnings.append("No call has failed yet, so Pf rests on extrapolation.")
+    if seen.verdict.too_few or seen.verdict.too_many:
+        warnings.append(_CONTRADICTED.format("less" if seen.verdict.too_few else "more"))
     return tuple(warnings)
 
 

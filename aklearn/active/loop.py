@@ -12,6 +12,7 @@ from aklearn.active.acquisition.exploration import is_due, owed_calls
 from aklearn.active.acquisition.learner import stopping_score
 from aklearn.active.acquisition.ranking import Ranking
 from aklearn.active.initial_design import Design, starting_batches
+from aklearn.active.interval import Grounds, interval_of
 from aklearn.active.proposers import first_proposal
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Proposal, Stage, State
@@ -87,12 +88,16 @@ def _assessed(
     """The state on the calls so far. It fits them anew unless an ensemble is ``kept``."""
     data = stage.training(run.evaluator.data())
     ensemble = kept or run.trainer.fit(data, run.policy, effort)
-    focus = stage.look(Fit(ensemble, data, effort, history, before))
+    tol = stage.tol / run.calibration.factor(run.trainer.size / len(data)) if stage.calibrated else stage.tol
+    focus = stage.look(Fit(ensemble, data, effort, history, before, tol))
     ranking = Ranking(focus.posterior, run.learner, run.evaluator)
     # A step that cannot stop, and whose calls all explore, has no use for the learner.
     only_explores = history and owed > run.width() and is_due(run, focus.posterior)
     score = 0.0 if focus.counted else history[-1].score if only_explores else ranking.best
-    step = Step._of(focus.posterior, run.evaluator.n_calls, score, stopping_score(run.learner), stage.tol, focus.doubt)
+    earlier = history[-1:] if focus.doubt is None else ()  # otherwise they may be of other values of the parameters
+    interval = interval_of(Grounds.of(run, focus.posterior, is_near=focus.is_near, earlier=earlier))
+    scores = score, stopping_score(run.learner)
+    step = Step._of(focus.posterior, run.evaluator.n_calls, *scores, tol, focus.doubt, interval)
     # A user's surrogate and ours may give the same Pf by chance, from different regions.
     is_disputed = ensemble.outdone and focus.posterior.misclassified > _DISPUTED * focus.posterior.mean_pf
     may_stop = holds(stage.stop, [*history, step]) and not is_disputed
@@ -110,7 +115,8 @@ def _call(run: ActiveRun, state: State, proposal: Proposal | None) -> None:
     given = evaluator.space.within_ranges(given)
     room = 0 if state.waits or state.focus.counted else min(run.width(), max(evaluator.remaining, 1)) - len(given)
     points = np.vstack([given, state.ranking.choose(room, np.vstack([evaluator.pending, given]))])
-    shared = {"stage": state.stage.name, "step": state.history[-1]._for_note()}
+    shared: Note = {"stage": state.stage.name, "step": state.history[-1]._for_note()}
+    shared |= {"filling": True} if state.may_stop and len(points) > len(given) else {}
     expected = enumerate(state.ensemble.expectations(points))
     notes = [{"why": why if i < len(given) else "learn", "expected": each, **shared} for i, each in expected]
     return _evaluate(evaluator, points, notes)

@@ -43,13 +43,17 @@ class Focus:
 
 
 class Fit(NamedTuple):
-    """An ensemble with the calls that it was fitted to, and the steps and the focus that came ``before``."""
+    """An ensemble with the calls that it was fitted to, and the steps and the focus that came ``before``.
+
+    ``tol`` is what the stop rule will be given.
+    """
 
     ensemble: Ensemble
     data: Data
     effort: Effort
     history: Sequence[Step]
     before: Focus | None
+    tol: float
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ class Stage:
         name: Under which its steps are noted, so that a resumed run finds them.
         look: Integrates a fit.
         stop: Its stop rule.
-        tol: The tolerance that the rule is given.
+        tol: The tolerance of its interval.
+        calibrated: Whether that is meant for the calibrated interval, so that the rule is given only a part of it.
         confirms: Whether a thorough fit must confirm a stop.
         explores: Whether the search for missed regions must be complete before it stops.
         floor: The probability below which its size does not matter.
@@ -71,6 +76,7 @@ class Stage:
     look: Callable[[Fit], Focus]
     stop: Callable[[Sequence[Step]], bool]
     tol: float
+    calibrated: bool = False
     confirms: bool = False
     explores: bool = False
     floor: float = 0.0

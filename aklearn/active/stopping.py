@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Step:
     stopping_score: float | None  #: The learner's own ``STOP``.
     tol: float  #: The part of the run's tolerance that is left for the surrogate.
     doubt: float | None = None  #: In a sweep or a design, the relative half-width that must come within ``tol``.
+    interval: tuple[float, float] = (0.0, 1.0)  #: The calibrated 95 % interval, which the run shows.
 
     @classmethod
     def _of(
@@ -46,20 +48,22 @@ class Step:
         stopping_score: float | None,
         tol: float,
         doubt: float | None,
+        interval: tuple[float, float],
     ) -> Step:
         by_sigma = (posterior.pf_at(sigmas) for sigmas in (0, -2, 2))
         finite = min(posterior.gamma, 1e300), posterior.threshold, min(max(score, -1e300), 1e300)  # for the journal
-        rest = stopping_score, tol, doubt and min(doubt, 1e300)
-        return cls(n_calls, posterior.pf, *posterior.surrogate_interval, *by_sigma, *finite, *rest)  # type: ignore[call-arg]
+        rest = stopping_score, tol, doubt and min(doubt, 1e300), interval
+        return cls(n_calls, posterior.pf, *posterior.surrogate_interval, *by_sigma, *finite, *rest)  # type: ignore[call-arg, arg-type]
 
-    def _for_note(self) -> dict[str, float | None]:
+    def _for_note(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if key != "doubt" or value is not None}
 
 
 def recalled(data: Data, stage: str) -> list[Step]:
     """The earlier steps of a stage, from the notes of the calls that they led to."""
     steps = {note["step"]["n_calls"]: note["step"] for note in data.notes if note.get("stage") == stage}
-    return [Step(**steps[n_calls]) for n_calls in sorted(steps)]
+    found = (Step(**steps[n_calls]) for n_calls in sorted(steps))
+    return [replace(step, interval=(step.interval[0], step.interval[1])) for step in found]
 
 
 @dataclass(frozen=True)

@@ -170,7 +170,7 @@ class Analysis:
             estimate.with_details(coarse=self._unused_coarse) if self._unused_coarse else with_coarse(estimate, run)
         )
         self._record(estimate)
-        grounds = Grounds.of(run, finished=finished) if isinstance(run, ActiveRun) else None
+        grounds = Grounds.of(run, explored=finished) if isinstance(run, ActiveRun) else None
         result = Result(
             float(estimate.pf),
             _pair(estimate.interval),

@@ -17,7 +17,7 @@ from aklearn.analyses.estimate import analyse
 from aklearn.analyses.posed import Posed
 from aklearn.analyses.ranges import Answer, listed, ranged, ranges_of
 from aklearn.analyses.result import Point, Result, probability
-from aklearn.base.arrays import beta_of
+from aklearn.base.arrays import Array, beta_of
 from aklearn.base.errors import InputError, check_count, check_number
 from aklearn.base.plain import plain
 from aklearn.base.text import aligned, spreadsheet_safe
@@ -61,7 +61,7 @@ class Curve(Answer):
         }
 
     def at(self, value: float) -> Point:
-        """Between the values β is interpolated, and the band is widened by as much as two ways of doing so differ."""
+        """Between the values β is interpolated, and the band is widened by as much as the ways of doing so differ."""
         if not self.values[0] <= check_number(self.parameter, value) <= self.values[-1]:
             raise InputError(
                 f"{self.parameter} = {value:g} lies outside the sweep, {self.values[0]:g} to {self.values[-1]:g}."
@@ -71,11 +71,7 @@ class Curve(Answer):
         if self.values[right] == value:
             pf, low, high = rows[right].tolist()
             return Point(pf, beta_of(pf), (low, high))
-        scores = ndtri(rows.clip(1e-16, 1 - 1e-16))
-        axis, place = (np.log(self.values), np.log(value)) if self.logarithmic else (self.values, value)
-        found = interpolate.PchipInterpolator(axis, scores)(place)
-        doubt = abs(interpolate.CubicSpline(axis, scores[:, 0])(place) - found[0])
-        pf, low, high = ndtr(found + doubt * np.array([0, -1, 1])).tolist()
+        pf, low, high = ndtr(_interpolated(self.values, ndtri(rows.clip(1e-16, 1 - 1e-16)), value)).tolist()
         beside = rows[right - 1 : right + 1]
         return Point(pf, beta_of(pf), (low * bool(beside[:, 1].all()), 1.0 if beside[:, 2].max() == 1 else high))
 
@@ -119,6 +115,29 @@ class Curve(Answer):
         return f"Curve({self.parameter} from {self.values[0]:g} to {self.values[-1]:g}, status='{self.status}')"
 
 
+def _interpolated(values: Array, scores: Array, value: float) -> Array:
+    """The normal scores of Pf and of the band's ends at ``value``, from rows of those at the ``values``.
+
+    Positive values are also interpolated in their logarithms. The axis on which the scores lie straighter is taken.
+    """
+    axes = [(values, value), *([(np.log(values), np.log(value))] if values[0] > 0 else [])]
+    axes.sort(key=lambda each: _crookedness(each[0], scores[:, 0]))
+    ways = interpolate.PchipInterpolator, interpolate.CubicSpline
+    found = np.array([way(axis, scores)(place) for axis, place in axes for way in ways])
+    return found[0] + np.abs(found[:, 0] - found[0, 0]).max() * np.array([0, -1, 1])
+
+
+def _crookedness(x: Array, y: Array) -> float:
+    """The largest distance of ``y`` from the straight line between its ends."""
+    return float(np.abs(y - np.interp(x, x[[0, -1]], y[[0, -1]])).max())
+
+
+def _are_geometric(values: Array) -> bool:
+    """Whether sorted values are spaced more evenly in their logarithms."""
+    order = np.arange(len(values))
+    return bool(values[0] > 0) and _crookedness(np.log(values), order) < _crookedness(values, order) - 1e-9
+
+
 def sweep(
     problem: Problem,
     over: Mapping[str, tuple[float, float]] | str,
@@ -159,8 +178,10 @@ def posed_sweep(
         raise InputError(f"A sweep has at most {MOST_POINTS:,} points, not {count:,}. The curve's at() interpolates.")
     if isinstance(over, str) and not is_listed:
         raise InputError(f"Give the range of {over}, or list its values as points.")
-    ranges = ranges_of(problem, {over: (values[0], values[-1])} if isinstance(over, str) else over, 1, log)
-    ((name, span),) = ranges.items()
+    over = {over: (values[0], values[-1])} if isinstance(over, str) else over
+    ((name, span),) = (ranges := ranges_of(problem, over, 1, log)).items()
+    if is_listed and span.low > 0 and _are_geometric(np.array(values)):  # which says on what scale the parameter acts
+        ranges = ranges_of(problem, over, 1, logarithmic=True)
     if not is_listed:
         values = (np.geomspace if log else np.linspace)(span.low, span.high, count).tolist()
     elif values[0] < span.low or values[-1] > span.high:

@@ -17,6 +17,7 @@ from aklearn.surrogates.updating import misfits
 
 _SEARCHES, _SAME_MODE, _LEAST_SHARE = 16, 0.85, 0.001
 _TOWARDS = 0.3  # of the way between two peaks, at which a saddle would show
+_ASIDE, _TRIALS = 0.3, 100  # σ by which such steps stray, since a corner's edge may be curved; and their number
 _STEP, _ON_BOUNDARY = 1e-4, 1e-3  # σ, of a difference; and on the latent scale
 
 
@@ -96,9 +97,10 @@ def _updated_peaks(posterior: PfPosterior, rng: np.random.Generator) -> Array:
     directions = farthest(unit_vectors(pool), unit_vectors(best := pool[[np.argmin(misfit(pool))]]), _SEARCHES // 3)
     starts = np.vstack([best, pool[np.argmax(directions @ unit_vectors(pool).T, axis=1)]])
     peaks: list[Array] = []
+    aside = np.linspace(0, _ASIDE, _TRIALS)[:, None] * unit_vectors(rng.standard_normal((_TRIALS, pool.shape[1])))
     for end in sorted(map(searched, starts), key=lambda u: misfit(u[None])[0]):
-        # A search can stall at a corner. Its end is no peak if a step towards a likelier one still fails.
-        steps = np.array([end + _TOWARDS * (peak - end) for peak in peaks]).reshape(-1, len(end))
+        # A search can stall at a corner. Its end is no peak if a step about towards a likelier one still fails.
+        steps = np.array([end + _TOWARDS * (peak - end) + aside for peak in peaks]).reshape(-1, len(end))
         if not peaks or not np.any((event.margin(steps) < _ON_BOUNDARY) & (misfit(steps) < misfit(end[None]))):
             peaks.append(end)
     return _distinct(peaks)

@@ -139,7 +139,8 @@ class ActiveMethod(Method):
         if not self._published or len(run.evaluator.data()) > _AUDITED_CALLS:
             return run
         limit, kriging = run.evaluator.limit, Kriging(backend=getattr(self.surrogate, "backend", None))
-        return replace(run, trainer=Trainer(limit.space, limit.system, kriging, recalibrate=not finished))
+        recalibrate = not finished or limit.noise is not None
+        return replace(run, trainer=Trainer(limit.space, limit.system, kriging, recalibrate, noise=limit.noise))
 
     def _audited(self, run: ActiveRun, own: Estimate) -> Estimate:
         """A method's own estimate, with an interval that also holds what the surrogate leaves open."""
@@ -172,6 +173,6 @@ def _featureless(run: ActiveRun) -> Estimate:
     warning = f"All {seen.answered} calls, spread wide, gave the same output. Check that the model reads its inputs."
     if seen.failures:
         return estimate.ended(Status.CONVERGED if estimate.half_width <= run.tol else Status.NOT_CONVERGED, warning)
-    if seen.lost and run.policy != "safe":
+    if seen.answered < seen.calls and run.policy != "safe":
         return Estimate().ended(Status.NOT_CONVERGED, warning)
     return estimate.ended(Status.NO_FAILURE_FOUND, warning)

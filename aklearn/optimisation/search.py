@@ -15,6 +15,7 @@ from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import doubt_of
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus
+from aklearn.active.steadiness import steadied
 from aklearn.base.arrays import Array
 from aklearn.base.streams import Purpose
 from aklearn.inputs.ranges import END
@@ -88,7 +89,8 @@ class Search:
         samplers = before.samplers if before and stays else run.samplers(len(ensembles))
         effort = Effort.USUAL if fit.effort == Effort.THOROUGH else fit.effort  # the last integrations search anew
         posteriors = [s.integrate(b.at(design), fit.data.u, effort) for s, b in zip(samplers, ensembles, strict=True)]
-        pairs = zip(posteriors, self.levels, strict=True)
+        doubts = [_doubt_if_near(*each) for each in zip(posteriors, self.levels, strict=True)]
+        pairs = zip(steadied(fit, samplers, posteriors, doubts), self.levels, strict=True)
         ranked = sorted(pairs, key=lambda each: (-_doubt_if_near(*each), -each[0].pf / each[1]))
         # The leading limit state is learned even if it seems safe, or nothing would be known of this design.
         leading, level = ranked[0]
@@ -99,7 +101,7 @@ class Search:
             counted=[contested or leading] if run.is_stochastic else (),
             doubt=math.inf if contested else doubt_of(leading, FLOOR * level),
             samplers=samplers,
-            is_near=partial(_is_near, design),
+            is_near=partial(is_near, design),
             optimum=optimum,
             sign=sign,
             path=[*path, (run.evaluator.n_calls, design)],
@@ -123,6 +125,6 @@ def _doubt_if_near(posterior: PfPosterior, level: float) -> float:
     return doubt_of(posterior, FLOOR * level) if posterior.surrogate_interval[1] > NEAR * level else 0.0
 
 
-def _is_near(design: Array, u: Array) -> Array:
+def is_near(design: Array, u: Array) -> Array:
     """An optimiser seeks out the surrogate's mistakes, so only exploration at this very design counts."""
     return np.abs(u[:, : len(design)] - design).max(axis=1) <= 2 * APART

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from aklearn.active.assessment import UNFITTED
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import Grounds, doubt_of, estimate_of, interval_of
+from aklearn.active.interval import Grounds, estimate_of, interval_of
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Focus, Stage, State
 from aklearn.active.stopping import is_doubt_within_tol
@@ -21,9 +21,9 @@ from aklearn.estimators.estimate import Estimate, Status
 from aklearn.inputs.ranges import END, Choices
 from aklearn.optimisation.goal import Goal
 from aklearn.optimisation.optimum import Optimum, Target
-from aklearn.optimisation.search import FLOOR, NEAR, DesignFocus, Search, ensembles_of
+from aklearn.optimisation.search import FLOOR, NEAR, DesignFocus, Search, ensembles_of, is_near
 from aklearn.questions import ranged
-from aklearn.questions.question import LEARNABLE, Question, stage_of
+from aklearn.questions.question import Question, stage_of
 from aklearn.questions.unsafe_values import UnsafeValues
 from aklearn.surrogates.ensemble import Ensemble
 
@@ -72,7 +72,7 @@ class Sizing(Question):
         ensembles = ensembles_of(run, self.targets, state.ensemble)
         found = self._met(run, state.focus, ensembles)
         for i in self._wide(run, found):
-            if doubt_of(found.posteriors[i], FLOOR * self._levels[i]) > LEARNABLE * run.tol:
+            if _grounds(run, found.posteriors[i], self._levels[i]).is_learnable(run.tol):
                 return found.focus.on(found.posteriors[i])
         if self.goal is None and not _is_on_target(run, found):
             # Which end is safer was a guess of the surrogate's, about an end where it had hardly learned.
@@ -89,7 +89,7 @@ class Sizing(Question):
         for attempt in range(_ATTEMPTS):
             best, pairs = optimum.best, zip(focus.samplers, ensembles, strict=True)
             posteriors = [ranged.finished(run, sampler, each.at(best.design)) for sampler, each in pairs]
-            rows = [estimate_of(Grounds.of(run, each, finished=True)) for each in posteriors]
+            rows = [estimate_of(_grounds(run, *each)) for each in zip(posteriors, self._levels, strict=True)]
             aims = [level * (1 - _HIT * (1 + attempt) / 2) for level in self._levels]
             better = optimum.corrected(ensembles, aims, [row.pf for row in rows])
             worst = max(row.pf / level for row, level in zip(rows, self._levels, strict=True))
@@ -109,7 +109,7 @@ class Sizing(Question):
         """Whether a design meets the targets beyond the surrogate's doubt."""
         posteriors = (run.sampler().integrate(each.at(design), run.evaluator.data().u) for each in ensembles)
         pairs = zip(posteriors, self._levels, strict=True)
-        return all(interval_of(Grounds.of(run, each, finished=True))[1] < pf for each, pf in pairs)
+        return all(interval_of(_grounds(run, each, pf))[1] < pf for each, pf in pairs)
 
     def _answer(self, run: ActiveRun, found: _Found, ensembles: list[Ensemble], latest: Ensemble) -> Estimate:
         """``found`` was on the ``ensembles``, and more calls may since have given the ``latest``."""
@@ -169,7 +169,8 @@ class Sizing(Question):
         guess = optimum.best.design
 
         def judged(design: Array) -> list[Estimate]:
-            return [estimate_of(Grounds.of(run, ranged.unfinished(run, each.at(design)))) for each in ensembles]
+            posteriors = (ranged.unfinished(run, each.at(design)) for each in ensembles)
+            return [estimate_of(Grounds.of(run, each, is_near=partial(is_near, design))) for each in posteriors]
 
         for sigmas, factor in _CAUTIONS:
             levels = [float(ndtr(-factor * beta_of(pf))) * _SPARE if pf < 0.5 else pf for pf in self._levels]
@@ -221,6 +222,12 @@ class _InnerValues(Question):
 
     def conclusion(self, run: ActiveRun, state: State) -> Estimate:
         return self.answer(state.ensemble)
+
+
+def _grounds(run: ActiveRun, posterior: PfPosterior, level: float) -> Grounds:
+    """Once learning has ended. No call need have failed a limit state that surely does not govern."""
+    grounds = Grounds.of(run, posterior, explored=True)
+    return grounds if posterior.surrogate_interval[1] > NEAR * level else grounds.without_allowances()
 
 
 def _has_choices(run: ActiveRun) -> bool:

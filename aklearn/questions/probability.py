@@ -12,12 +12,13 @@ import numpy as np
 from aklearn.active import stopping
 from aklearn.active.assessment import FINAL_COV, assessed, completed
 from aklearn.active.counting import counted
-from aklearn.active.interval import Grounds, estimate_of, so_far
+from aklearn.active.interval import Grounds, doubt_of, estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage, State
+from aklearn.active.steadiness import steadied
 from aklearn.active.stopping import NEGLIGIBLE
-from aklearn.estimators.estimate import Estimate, Status, half_width
-from aklearn.questions.question import LEARNABLE, Question, stage_of
+from aklearn.estimators.estimate import Estimate, Status
+from aklearn.questions.question import Question, stage_of
 from aklearn.questions.stalled import has_stalled
 from aklearn.surrogates.ensemble import Ensemble
 
@@ -37,7 +38,7 @@ class Probability(Question):
     def progress(self, run: ActiveRun, state: State) -> Iterator[Estimate]:
         """With the count of true failures, which ends the run once it is within ``tol``."""
         count = counted(run.evaluator, run.policy) if state.focus.counted else None
-        yield so_far(Grounds.of(run, state.posterior, count=count))
+        yield so_far(Grounds.of(run, state.posterior, count=count, earlier=state.history[-2:-1]))
         if count and count.half_width <= run.tol:
             run.evaluator.finish()
             yield self.cut_short(run, count).ended(Status.CONVERGED)
@@ -45,11 +46,10 @@ class Probability(Question):
     def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus:
         data, cov = run.evaluator.data(), FINAL_COV * run.tol
         posterior = state.focus.samplers[0].integrate_finely(state.ensemble, data.u, cov)
-        grounds = Grounds.of(run, posterior, finished=True)
+        grounds = Grounds.of(run, posterior, explored=True, earlier=state.history[-2:])
         own, is_negligible = so_far(grounds), posterior.surrogate_interval[1] < NEGLIGIBLE
         is_wide = run.stop == stopping.Interval() and own.half_width > run.tol
-        is_learnable = half_width(own.pf, posterior.surrogate_interval) >= LEARNABLE * run.tol
-        if is_wide and is_learnable and not (posterior.objection or is_negligible):
+        if is_wide and grounds.is_learnable(run.tol) and not is_negligible:
             return state.focus.on(posterior)
         count = counted(run.evaluator, run.policy) if state.focus.counted and not is_negligible else None
         estimate = completed(run, replace(grounds, count=count), cov)
@@ -75,6 +75,7 @@ def _look(run: ActiveRun, fit: Fit) -> Focus:
     """A stochastic model's calls are drawn at random from the start, and any other's once learning has stalled."""
     samplers = fit.before.samplers if fit.before else [run.sampler()]
     posterior = samplers[0].integrate(fit.ensemble, fit.data.u, fit.effort)
+    (posterior,) = steadied(fit, samplers, [posterior], [doubt_of(posterior, NEGLIGIBLE)])
     counts = run.is_stochastic or has_stalled(run, fit.history)
     return Focus(posterior, explored=posterior, counted=[posterior] if counts else (), samplers=samplers)
 

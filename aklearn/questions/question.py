@@ -7,15 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
-from aklearn.active.interval import Grounds, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage, State
 from aklearn.active.stopping import Step
 from aklearn.base.arrays import Z95
 from aklearn.estimators.estimate import Estimate
 from aklearn.questions.ranged import placed
-
-LEARNABLE = 0.3  # of tol: more calls help only while the surrogate's share of the interval is larger
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,8 @@ class Question:
 
     def progress(self, run: ActiveRun, state: State) -> Iterator[Estimate]:
         """What to show at a step. An estimate with a status ends the run."""
-        yield placed(run, so_far(Grounds.of(run, state.posterior)), state.posterior.ensemble.fixed)
+        step = state.history[-1]
+        yield placed(run, Estimate(step.pf, step.interval), state.posterior.ensemble.fixed)
 
     def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus | Question:
         """Once the stage has ended: the answer, or the focus of one more batch, or the question to go on with."""
@@ -56,6 +54,6 @@ def stage_of(
     cov: float,
     floor: float = 0.0,
 ) -> Stage:
-    """A stage of the default. Its tolerance is what the calibration and a sampling error of ``cov`` × tol leave."""
-    tol = run.tol * math.sqrt(1 - (Z95 * cov) ** 2) / run.calibration.factor
-    return Stage(name, look, stop, tol, confirms=True, explores=run.explores, floor=floor)
+    """A stage of the default. Its tolerance is what a sampling error of ``cov`` × tol leaves."""
+    tol = run.tol * math.sqrt(1 - (Z95 * cov) ** 2)
+    return Stage(name, look, stop, tol, calibrated=True, confirms=True, explores=run.explores, floor=floor)

@@ -14,11 +14,12 @@ from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import Grounds, doubt_of, estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Fit, Focus, Stage, State
+from aklearn.active.steadiness import steadied
 from aklearn.active.stopping import is_doubt_within_tol
 from aklearn.base.arrays import Array
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.questions import ranged
-from aklearn.questions.question import LEARNABLE, Question, stage_of
+from aklearn.questions.question import Question, stage_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
@@ -52,8 +53,9 @@ class Sweep(Question):
         is_thorough = fit.effort == Effort.THOROUGH
         chosen = {0, *range((len(fit.history) + is_thorough) % 2, count, 2), count - 1}
         effort = Effort.USUAL if is_thorough else Effort.LIGHT  # the last integrations search anew
-        rows = enumerate(zip(samplers, ensembles, strict=True))
-        posteriors = [sampler.integrate(each, fit.data.u, effort) for i, (sampler, each) in rows if i % count in chosen]
+        rows = [i for i in range(len(ensembles)) if i % count in chosen]
+        posteriors = [samplers[i].integrate(ensembles[i], fit.data.u, effort) for i in rows]
+        posteriors = steadied(fit, [samplers[i] for i in rows], posteriors, [doubt_of(p, FLOOR) for p in posteriors])
         worst = max(posteriors, key=lambda each: (doubt_of(each, FLOOR), each.pf))
         inner = sorted((each for each in posteriors if FLOOR < each.pf < _LIKELY), key=lambda each: each.pf) or [worst]
         explored = inner[int(count_of(fit.data, "explore") * _GOLDEN % 1 * len(inner))]
@@ -63,8 +65,8 @@ class Sweep(Question):
         ensembles, posteriors = self._ensembles(run, state.ensemble), []
         for sampler, ensemble in zip(state.focus.samplers, ensembles, strict=True):
             posterior = ranged.finished(run, sampler, ensemble)
-            row = so_far(Grounds.of(run, posterior, finished=True))
-            if _is_wide(row, run.tol) and not posterior.objection and doubt_of(posterior, FLOOR) > LEARNABLE * run.tol:
+            grounds = Grounds.of(run, posterior, explored=True, floor=FLOOR)
+            if _is_wide(so_far(grounds), run.tol) and grounds.is_learnable(run.tol):
                 return replace(state.focus.on(posterior), counted=state.focus.counted)
             posteriors.append(posterior)
         rows = [_row(run, each, True) for each in posteriors]

@@ -7,8 +7,10 @@ before their calls. Those, unlike residuals, include the error of choosing the k
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from aklearn.base.arrays import Array
 from aklearn.base.fitted import CALIBRATION
@@ -29,18 +31,37 @@ def predicted_band(surrogate: Surrogate, u: Array) -> Array:
     return surrogate.value(mean[:, None] + np.hypot(std, surrogate.noise)[:, None] * [-1, 0, 1])
 
 
-def error_scale(data: Data, component: int) -> float:
-    """The root of a fading mean of squared standardised errors, and at least 1.
+class Checked(NamedTuple):
+    """A call's ``g``, the ``chance`` of failure that was predicted for it, and the error ``scale`` after it."""
+
+    g: float
+    chance: float
+    scale: float
+
+
+def checked_predictions(data: Data, component: int) -> list[Checked]:
+    """The learner's calls. The scale is the root of a fading mean of squared standardised errors, and at least 1.
 
     Exploring calls are left out: their errors are those far from the limit state.
     """
-    total, count = PRIOR**2, 1.0
+    total, count, scale, found = PRIOR**2, 1.0, PRIOR, []
     for note, g in zip(data.notes, data.values[:, component].tolist(), strict=True):
-        if note.get("why") in ("learn", "minimise") and len(note.get("expected") or ()) > component:
-            low, middle, high = note["expected"][component]
-            error = min(abs(g - middle) / max(high - middle if g > middle else middle - low, 1e-300), _LARGEST)
-            total, count = MEMORY * total + error**2, MEMORY * count + 1
-    return max(math.sqrt(total / count), 1.0)
+        is_predicted = note.get("why") in ("learn", "minimise") and len(note.get("expected") or ()) > component
+        if is_predicted and math.isfinite(g):
+            band = note["expected"][component]
+            chance = float(ndtr(_standardised(0.0, *band) / scale))
+            total, count = MEMORY * total + min(abs(_standardised(g, *band)), _LARGEST) ** 2, MEMORY * count + 1
+            found.append(Checked(g, chance, scale := max(math.sqrt(total / count), 1.0)))
+    return found
+
+
+def _standardised(g: float, low: float, middle: float, high: float) -> float:
+    return (g - middle) / max(high - middle if g > middle else middle - low, 1e-300)
+
+
+def error_scale(data: Data, component: int) -> float:
+    checked = checked_predictions(data, component)
+    return checked[-1].scale if checked else PRIOR
 
 
 def beneath_noise(scale: float, surrogate: Surrogate) -> float:
@@ -48,4 +69,4 @@ def beneath_noise(scale: float, surrogate: Surrogate) -> float:
     observed, _, std = surrogate.leave_one_out()
     nearer = np.argsort(np.abs(observed - surrogate.latent(0.0)))[: len(std) // 2 + 1]
     share = max(1 - (surrogate.noise / float(np.median(std[nearer]))) ** 2, 0.0)
-    return 1 + share * (CALIBRATION["factor"] / NOISY_FACTOR * scale - 1)
+    return 1 + share * (CALIBRATION["unsafe"] / NOISY_FACTOR * scale - 1)

@@ -20,7 +20,8 @@ class Kriging:
 
     Args:
         kernel: ``"gaussian"``, ``"matern52"``, ``"matern32"``, ``"matern12"`` or ``"additive"``. It may also be any
-            kernel of GPyTorch or scikit-learn, which is copied and then fitted.
+            kernel of GPyTorch or scikit-learn, which is copied and then fitted. With a kernel of your choice, no powers
+            of the inputs are learned.
         trend: ``"constant"``, ``"linear"`` or ``"quadratic"``.
         inputs: What the kernel sees: ``"normal"`` scores, ``"physical"`` values, or their ``"log"``.
         output: The warp of g: ``"none"``, ``"log"`` or ``"asinh"``.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -9,6 +11,7 @@ from aklearn.base.arrays import Array
 from aklearn.base.threads import single_threaded
 from aklearn.surrogates.ensemble import Ensemble
 
+_NO_DOUBT = 1e-6  # of σ, which keeps a division finite
 _CHUNK = 2_000_000  # numbers at a time, which bounds the temporary arrays
 
 
@@ -43,6 +46,12 @@ class Prediction:
     def chance(self, threshold: float) -> Array:
         """The stochastic indicator of the system."""
         return np.clip(self.ensemble.system.probability(self.chances(threshold)), 0, 1)
+
+    def chance_without_doubt(self, threshold: float) -> Array:
+        """The same if σ were zero, so that only the model's own scatter and the rivals' disagreement are left."""
+        certain = copy.copy(self)
+        certain.std = [_NO_DOUBT * each for each in self.std]
+        return certain.chance(threshold)
 
     def values(self) -> Array:
         leaders = self.ensemble.leaders

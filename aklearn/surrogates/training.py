@@ -25,6 +25,7 @@ from aklearn.surrogates.exact import Exact
 from aklearn.surrogates.gp.selection import Selector
 from aklearn.surrogates.multioutput.outputs import OutputLearner
 from aklearn.surrogates.options import Kriging, NoisyKriging
+from aklearn.surrogates.prediction_test import verdict
 from aklearn.surrogates.protocol import Fitter, Members, Surrogate
 from aklearn.surrogates.stochastic.emulator import EmulatorFitter
 from aklearn.surrogates.ties import clear_of_ties
@@ -32,7 +33,9 @@ from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.updating import Given, Reading, sliced
 
 _CLEARLY_BETTER = 0.5  # the share of another surrogate's error that one must leave, at most, to take its place
+_ACQUITTED = 0.3  # the same for outputs whose predictions were rejected; at a half, the choice went back and forth
 _TOO_SURE = 3.0  # an error scale: most of its recent predictions were far outside their bands
+_SPANNED = 0.5  # σ over √n: the least singular value of a usual start is several times that
 _OUTWEIGHS = 100  # times the largest g: the scale of the region where calls fail, so that it never sets the margin
 
 
@@ -96,10 +99,18 @@ class Trainer:
         told = [] if outputs and all(np.isfinite(each).all() for each in outputs) else [data.values[data.ok]]
         return any(np.any(each != each[:1]) for each in told or outputs)
 
+    def unspanned(self, data: Data) -> int:
+        """The number of directions among the random variables in which the calls hardly differ."""
+        is_random = np.array([name not in self.space.names[: self.space.ranged] for name in self._read.names], bool)
+        x = self._read("normal", data.u)[:, is_random]
+        spreads = np.linalg.svd(x - x.mean(axis=0), compute_uv=False) if x.size else np.empty(0)
+        return max(self.size - int(np.sum(~is_random)) - int(np.sum(spreads * len(x) ** 0.5 > _SPANNED)), 0)
+
     def _members(self, i: int, data: Data, effort: Effort, coarse: Surrogate | None = None) -> Members:
         g = data.values[:, i]
         of_outputs = self._learners[i].fit(data, effort) if self._learners else []
-        if of_outputs and of_outputs[0][1].simple and coarse is None:
+        is_suspect = bool(of_outputs) and verdict(data, i).ever
+        if of_outputs and of_outputs[0][1].simple and coarse is None and not is_suspect:
             return [*of_outputs]
         if not of_outputs and len(g) >= TWO_VALUED and len(np.unique(g)) == 2 and g.min() <= 0 < g.max():
             if self.noise == "stochastic":
@@ -108,12 +119,15 @@ class Trainer:
         fitter = self._fitters[i]
         is_hierarchical = coarse is not None and not coarse.classifies and isinstance(fitter, Selector)
         of_g = fitter.fit(data.u, g, effort, **{"coarse": coarse} if is_hierarchical else {})  # type: ignore[arg-type]
-        if of_outputs and of_outputs[0][1].simple and of_g[0][1].coarse_share(data.u[:1]) is None:
+        if not of_outputs:
+            return [*of_g]
+        by_outputs, by_g = _error(of_outputs[0][1]), _error(of_g[0][1])
+        if is_suspect:
+            return [*of_outputs] if by_outputs < _ACQUITTED * by_g else [*of_g]
+        if of_outputs[0][1].simple and of_g[0][1].coarse_share(data.u[:1]) is None:
             return [*of_outputs]
         # Outputs that nearly cancel can each be harder to learn than what is left of them.
-        return (
-            [*of_outputs] if of_outputs and _error(of_g[0][1]) > _CLEARLY_BETTER * _error(of_outputs[0][1]) else [*of_g]
-        )
+        return [*of_outputs] if by_g > _CLEARLY_BETTER * by_outputs else [*of_g]
 
     @single_threaded
     def fit(self, data: Data, policy: str, effort: Effort = Effort.USUAL) -> Ensemble:

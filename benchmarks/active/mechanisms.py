@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -26,7 +27,7 @@ def _fixed(**options: Any) -> Switch:
     return lambda _: ak.Auto(surrogate=ak.Kriging(**options))
 
 
-def _nothing(*_: Any) -> list[Any]:
+def _nothing(*_: Any, **__: Any) -> list[Any]:
     return []
 
 
@@ -38,8 +39,14 @@ MECHANISMS: dict[str, Switch] = {
     "choice of kernel": _patched(("surrogates.gp.kernel.Kernel.variations", _nothing)),
     "active subspace kernel": _patched((f"{_SELECTION}.Selector._subspaces", _nothing)),
     "discontinuous kernel": _patched((f"{_SELECTION}.Selector._discontinuities", _nothing)),
+    "learned powers and pair terms": _patched(
+        (f"{_SELECTION}.Selector._with_powers", _nothing),
+        ("surrogates.multioutput.independent.with_powers", lambda start, *_: start),
+    ),
+    "second integration near the stop": _patched(("active.steadiness._NEAR_STOP", (1.0, 0.0))),
     "averaging": _patched((f"{_SELECTION}.MEMBERS", 1)),
     "error scale": _patched(("surrogates.training.error_scale", lambda *_: 1.0)),
+    "test of the predictions": _patched(("surrogates.prediction_test._REJECTION", math.inf)),
     "variance correction": _patched(("active.integration.draws.without_variance", lambda draws, _: draws)),
     "calibration": _patched(("active.calibration.FITTED", Calibration())),
     "exploration": lambda _: ak.Auto(explore=False),

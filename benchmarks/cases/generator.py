@@ -20,14 +20,14 @@ KINDS = (
 )
 
 
-def _wide(k: int, n: int, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
+def wide_sample(k: int, n: int, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
     y = 2.5 * rng.standard_normal((n, k))
     return y, np.exp(-0.5 * np.sum(y**2, axis=1) * (1 - 1 / 2.5**2)) * 2.5**k / n
 
 
 def integrate(g: Latent, k: int, rng: Rng, leading: int | None = None) -> ak.Reference:
     """Importance sampling around failure points that a wide sample found, along the ``leading`` coordinates or all."""
-    y, weights = _wide(leading or k, 400_000, rng)
+    y, weights = wide_sample(leading or k, 400_000, rng)
     y = np.pad(y, ((0, 0), (0, k - y.shape[1])))
     pull = (np.concatenate([g(part) for part in np.array_split(y, 20)]) <= 0) * weights**0.8
     centres = y[rng.choice(len(y), 60, p=pull / pull.sum())]
@@ -78,7 +78,7 @@ def _skewed(kind: str, rng: Rng, beta: float, d: int) -> tuple[int, Latent, Late
         columns = [-special.ndtri(load.sf(x[:, 0])), np.log(x[:, 1 : free + 1]) @ powers / spread]
         return np.column_stack(columns + [np.log(x[:, -1]) / sigmas[-1]] * peaked)
 
-    y, weights = _wide(2 + peaked, 100_000, rng)
+    y, weights = wide_sample(2 + peaked, 100_000, rng)
     order = np.argsort(-response(y))
     capacity = response(y)[order][np.searchsorted(np.cumsum(weights[order]), special.ndtr(-beta))]
     variables = [load, *(stats.lognorm(sigma) for sigma in sigmas)]

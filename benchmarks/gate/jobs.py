@@ -15,7 +15,7 @@ FIRST_SEED = 20
 BUDGET, SHORT_BUDGET, DESIGN_BUDGET = 300, 50, 200
 BATCH = 8
 _LARGE = ("lognormal-sum-40", "lognormal-sum-100", "frame-110")  # whose runs take a minute, and so get one seed
-_SLOW_TO_CONVERGE = ("layered-slope", "bladed-disk", "plastic-frame", "pipeline", "field-slope", "hot-plate")
+SLOW_TO_CONVERGE = ("layered-slope", "bladed-disk", "plastic-frame", "pipeline", "field-slope", "hot-plate")
 
 
 class Job(NamedTuple):
@@ -40,8 +40,8 @@ ALL = [
     *_jobs("generated", range(1000, 1128), 1),
     *_jobs("vectors", (name for name in vectors.PROBLEMS if name != "tower"), 3),
     *_jobs("short", hard.CASES, 2),
-    *_jobs("hard", (name for name in hard.CASES if name not in _SLOW_TO_CONVERGE), 3),
-    *_jobs("hard", _SLOW_TO_CONVERGE, 2),
+    *_jobs("hard", (name for name in hard.CASES if name not in SLOW_TO_CONVERGE), 3),
+    *_jobs("hard", SLOW_TO_CONVERGE, 2),
     *_jobs("simulators", SIMULATORS, 3),
 ]
 QUICK = [

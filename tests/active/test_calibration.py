@@ -8,30 +8,30 @@ from scipy import stats
 
 import aklearn as ak
 from aklearn.active.calibration import FITTED, Calibration
-from benchmarks.active.calibration import constants
+from benchmarks.active.calibration import Judged, constants
 from tests.support import quick, standard
 
 sf = stats.norm.sf
 
 
-@given(st.floats(-6, 6.5), st.floats(0, 2), st.floats(0, 2), st.floats(0.01, 1), st.booleans())
-def test_calibration_never_narrows_an_interval(beta, down, up, variables_per_call, has_failed):
+SHARE = st.floats(0, 1)
+
+
+@given(st.floats(-6, 6.5), st.floats(0, 2), st.floats(0, 2), SHARE, SHARE, SHARE)
+def test_calibration_never_narrows_an_interval(beta, down, up, variables_per_call, unexplored, unseen):
     pf, raw = sf(beta), (sf(beta + up), sf(beta - down))
-    finished, unfinished = FITTED.of_finished(pf, raw), FITTED.of_unfinished(pf, raw, variables_per_call, has_failed)
-    assert 0 <= unfinished[0] <= finished[0] <= raw[0] and raw[1] <= finished[1] <= unfinished[1] <= 1
-    assert Calibration().of_finished(pf, raw) == raw
+    least, more = FITTED.widened(pf, raw, 0, 0, 0), FITTED.widened(pf, raw, variables_per_call, unexplored, unseen)
+    assert 0 <= more[0] <= least[0] <= raw[0] and raw[1] <= least[1] <= more[1] <= 1
+    assert Calibration().widened(pf, raw, variables_per_call, unexplored, unseen) == raw
 
 
-def test_the_fit_finds_the_factor_by_which_posteriors_are_too_narrow():
+def test_the_fit_finds_the_factors_by_which_posteriors_are_too_narrow():
     rng, n = np.random.default_rng(0), 4000
-    widths = rng.uniform(0.002, 0.01, n)
-    known = {"sampling_cov": 0, "reference_cov": 0, "dimension": 0.001, "n_calls": 50, "has_failed": True}
-    runs = [
-        {"pf": sf(3), "surrogate_interval": (sf(3 + w), sf(3 - w)), "reference": sf(3 + error), **known}
-        for w, error in zip(widths, widths * rng.standard_normal(n), strict=True)
-    ]
+    widths, errors = rng.uniform(0.002, 0.01, n), rng.standard_normal(n)
+    errors *= np.where(errors > 0, 2, 1) * widths
+    unsafe, safe, *_ = constants([[Judged(e, 0, 0, w, 0, 0, 0)] for e, w in zip(errors, widths, strict=True)])
     error = 4 * np.sqrt(0.025 * 0.975 / n) / stats.norm.pdf(1.96)  # of such a quantile
-    assert constants(runs)[0] == pytest.approx(stats.norm.isf(0.025), abs=error)
+    assert (unsafe / 2, safe) == pytest.approx((stats.norm.isf(0.025),) * 2, abs=error)
 
 
 @pytest.mark.slow
@@ -59,3 +59,13 @@ def test_a_step_shows_the_interval_that_a_run_cut_short_there_reports():
     # They differ by their samples, whose CoV is under 5 %. The surrogate's own interval is narrower by half.
     assert step.interval == pytest.approx(short.interval, rel=0.15)
     assert step.interval[1] > 1.5 * short.details["uncalibrated_interval"][1]
+
+
+def test_the_interval_does_not_jump_when_a_run_converges():
+    """The last step's own sample has a CoV of a few percent, and the last integration hardly any."""
+    steps = []
+    rule = ak.stop.Interval() & (lambda history: bool(steps.append(history[-1]) or True))
+    result = ak.estimate(standard(lambda x, y: 3 - x + 0.3 * np.sin(2 * y), 2), quick("auto", stop=rule))
+    assert result.converged and steps[-1].interval == pytest.approx(result.interval, rel=0.1)
+    shown = {each.n_calls: each.interval for each in result.history[:-1]}
+    assert all(shown[step.n_calls] == step.interval for step in steps[:-3] if step.n_calls < result.n_calls)

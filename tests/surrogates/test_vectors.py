@@ -17,9 +17,6 @@ from aklearn.methods import METHODS
 from aklearn.problem.margin import Margin
 from aklearn.problem.problem import limit_of
 from aklearn.surrogates.ensemble import Ensemble
-from aklearn.surrogates.gp.backends import with_numpy
-from aklearn.surrogates.gp.backends.fitting import load_batch
-from aklearn.surrogates.gp.kernel import Kernel, initial_theta
 from aklearn.surrogates.multioutput.relevance import reads_of
 from aklearn.surrogates.protocol import Surrogate
 from benchmarks.cases import tower
@@ -202,15 +199,6 @@ def test_a_formula_opens_into_entries_that_give_it_back(formula, count, simple, 
     entries = margin.entries(margin.scope(u), y := margin.gathered(outputs))
     np.testing.assert_allclose(margin.joins(entries, axis=1), limit.components(u, outputs)[:, 0])
     assert entries.shape[1] == len(margin.labels(outputs)) == count and reads_of(margin, u, y).simple == simple
-
-
-def test_a_batch_of_likelihoods_is_each_on_its_own(backend):
-    rng, kernel = np.random.default_rng(0), Kernel("matern52", tied=True)
-    x, y, thetas = rng.standard_normal((20, 3)), rng.standard_normal((4, 20)), initial_theta(3) + rng.random((4, 7))
-    thetas[:, 3] = -4
-    for row, theta, *found in zip(y, thetas, *load_batch(backend)(kernel, x, y)(thetas), strict=True):
-        for mine, expected in zip(found, with_numpy.likelihood(kernel, x, row)(theta), strict=True):
-            np.testing.assert_allclose(mine, expected, rtol=1e-6, atol=1e-6)
 
 
 class Exact:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +39,7 @@ def exploring_calls(run: ActiveRun, state: State) -> Proposal | None:
     count = min(owed - sum(bool(note and note["why"] == "explore") for _, note in evaluator.asked), run.width())
     if count <= 0 and not (owed and state.may_stop):
         return None
-    pf, data = max(posterior.pf, state.stage.floor), _counted(evaluator.data(), state.focus)
+    pf, data = max(posterior.pf, state.stage.floor), _counted(evaluator.data(), state.focus.is_near)
     points = new_points(run, _exploring_points(run, posterior, pf, data, count))
     # The few cases of a discrete variable may all be known.
     return Proposal("explore", points) if len(points) or count <= 0 or not evaluator.space.discrete else None
@@ -48,7 +49,8 @@ def owed_calls(run: ActiveRun, stage: Stage, focus: Focus | None, pf: float) -> 
     """The exploring calls that a stage must still make."""
     if not stage.explores:
         return 0
-    return explorations_owed(_counted(run.evaluator.data(), focus), run.trainer.size, max(pf, stage.floor))
+    data = _counted(run.evaluator.data(), focus.is_near if focus else None)
+    return explorations_owed(data, run.trainer.size, max(pf, stage.floor))
 
 
 def is_due(run: ActiveRun, posterior: PfPosterior) -> bool:
@@ -58,11 +60,11 @@ def is_due(run: ActiveRun, posterior: PfPosterior) -> bool:
     return high < _KNOWN * low or run.evaluator.n_calls >= late
 
 
-def _counted(data: Data, focus: Focus | None) -> Data:
+def _counted(data: Data, is_near: Callable[[Array], Array] | None) -> Data:
     """The calls, without the notes of exploring ones that lie too far from the focus to count."""
-    if focus is None or focus.is_near is None:
+    if is_near is None:
         return data
-    pairs = zip(data.notes, focus.is_near(data.u), strict=True)
+    pairs = zip(data.notes, is_near(data.u), strict=True)
     return replace(data, notes=[note if near or note.get("why") != "explore" else {} for note, near in pairs])
 
 
@@ -89,8 +91,29 @@ def count_of(data: Data, why: str) -> int:
     return sum(note.get("why") == why for note in data.notes)
 
 
-def explorations_owed(data: Data, d: int, pf: float) -> int:
+def _quota(data: Data, d: int) -> int:
+    """The exploring calls that every run owes, and those that its surprises add."""
     quota = min(2 * d, LEAST_QUOTA + d // 2, MOST_QUOTA)
-    quota += min(SURPRISE_CALLS * surprises(data), _MOST_SURPRISED * quota) + count_of(data, "learn") // LEARNING_CALLS
-    made = sum(note.get("why") == "explore" and note.get("at_pf", 0) <= _EXPIRY * pf for note in data.notes)
-    return max(quota - made, 0)
+    return quota + min(SURPRISE_CALLS * surprises(data), _MOST_SURPRISED * quota)
+
+
+def _explorations_made(data: Data, pf: float) -> int:
+    return sum(note.get("why") == "explore" and note.get("at_pf", 0) <= _EXPIRY * pf for note in data.notes)
+
+
+def _earning_calls(data: Data) -> int:
+    """The learner's calls, but for those that only filled a batch once the stop rule held.
+
+    Those would earn one more exploring call, whose batch would be filled again.
+    """
+    return sum(note.get("why") == "learn" and not note.get("filling") for note in data.notes)
+
+
+def explorations_owed(data: Data, d: int, pf: float) -> int:
+    return max(_quota(data, d) + _earning_calls(data) // LEARNING_CALLS - _explorations_made(data, pf), 0)
+
+
+def unexplored_share(run: ActiveRun, pf: float, is_near: Callable[[Array], Array] | None = None) -> float:
+    """The share of its quota that a run has yet to make. The calls that learning earns on top do not count."""
+    data = _counted(run.evaluator.data(), is_near)
+    return max(1 - _explorations_made(data, pf) / max(_quota(data, run.trainer.size), 1), 0.0) if run.explores else 0.0

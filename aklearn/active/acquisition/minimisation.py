@@ -35,9 +35,19 @@ def minimising_calls(run: ActiveRun, state: State) -> Proposal | None:
     return Proposal("minimise", points) if len(points) or not evaluator.space.discrete else None
 
 
+def _quota(d: int) -> int:
+    return min(_CALLS + _CALLS_EACH * d, _MOST_CALLS)
+
+
+def unminimised_share(run: ActiveRun) -> float:
+    """The share of these calls that a run has yet to make."""
+    data, d = run.evaluator.data(), run.trainer.size
+    return _owed(data, run.evaluator.limit.system.margin(data.values.T), d) / _quota(d) if run.explores else 0.0
+
+
 def _owed(data: Data, margins: Array, d: int) -> int:
     made = [i for i, note in enumerate(data.notes) if note.get("why") == "minimise"]
-    if len(made) < (quota := min(_CALLS + _CALLS_EACH * d, _MOST_CALLS)):
+    if len(made) < (quota := _quota(d)):
         return quota - len(made)
     # Once a call has failed there is nothing lower to look for.
     return int(0 < np.nanmin(margins) < _FALL * np.nanmin(margins[: made[-1 - round(_PATIENCE * quota)]]))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import ndtr
 
 from aklearn.base.arrays import Array, resample, squared_norms
 from aklearn.surrogates.prediction import Prediction
@@ -15,6 +16,7 @@ from aklearn.surrogates.prediction import Prediction
 _NEGLIGIBLE_DOUBT = 1e-4  # a point whose side is wrong in less than one draw of all counts as settled
 _RANK_TOLERANCE = 1e-3  # of a point's variance, which the factorisation may leave out
 _MANY = 100  # points drawn: where the doubt rests on fewer, they say nothing of how it would average out
+_FAINT_NOISE = 0.1  # of σ: less changes no draw to speak of
 _LEAST_VARIANCE = 0.3  # of the draws': a smaller difference of two estimated variances is mostly their error
 
 
@@ -26,7 +28,7 @@ class Detail:
     draws: int
 
 
-ROUGH, PLAIN, FINE = Detail(120, 400), Detail(250, 400), Detail(500, 1600)
+ROUGH, PLAIN, FINE = Detail(120, 400), Detail(250, 400), Detail(600, 2000)
 
 
 def pf_draws(
@@ -47,12 +49,13 @@ def pf_draws(
     slices: dict[int, list[int]] = {}  # the components that rest on each surrogate
     for c, leader in enumerate(ensemble.leaders):
         slices.setdefault(id(leader.unsliced(prediction.u[:1])[0]), []).append(c)
-    margins: Any = [None] * len(ensemble.components)
+    failed: Any = [None] * len(ensemble.components)
     for group in slices.values():
-        for c, each in zip(group, _margins(prediction, group, rows, threshold, detail.draws, rng), strict=True):
-            margins[c] = each
-    draws = np.maximum(base + share @ (ensemble.system.margin(margins) <= 0) - share @ likely[rows], 0.0)
-    return without_variance(draws, share**2 @ (doubt[rows] * (1 - doubt[rows]))) if len(rows) > _MANY else draws
+        for c, each in zip(group, _failed(prediction, group, rows, threshold, detail.draws, rng), strict=True):
+            failed[c] = each
+    fails = ensemble.system.probability(failed)
+    draws = np.maximum(base + share @ fails - share @ likely[rows], 0.0)
+    return without_variance(draws, share**2 @ fails.var(axis=1)) if len(rows) > _MANY else draws
 
 
 def without_variance(draws: Array, excess: float) -> Array:
@@ -66,21 +69,23 @@ def without_variance(draws: Array, excess: float) -> Array:
     return middle * (draws / middle) ** math.sqrt(max(1 - excess / variance, _LEAST_VARIANCE))
 
 
-def _margins(
+def _failed(
     prediction: Prediction, group: list[int], rows: Array, threshold: float, count: int, rng: np.random.Generator
 ) -> list[Array]:
-    """Joint draws ``(len(rows), count)`` of each component in ``group`` less the threshold, by the members' weights."""
+    """For each component in ``group``, its chance of failure ``(len(rows), count)`` under joint draws of its members.
+
+    That is 0 or 1 but for the model's own scatter, which is risk and no doubt, and so is integrated out.
+    """
     components, u = prediction.ensemble.components, np.asarray(prediction.u[rows], dtype=float)
     pairs, blocks = np.bincount(resample(np.array([w for w, _ in components[group[0]]]), count // 2, rng)), []
     for m, drawn in enumerate(pairs):
         (surrogate, *_), points, signs = zip(*(components[c][m][1].unsliced(u) for c in group), strict=True)
-        stacked, noise = np.vstack(points), prediction.ensemble.noise_of(surrogate)
-        covariance = surrogate.covariance(stacked, stacked)
-        covariance.flat[:: len(stacked) + 1] += noise**2
-        root = thin_root(covariance, np.hypot(np.concatenate([prediction.std[c][m, rows] for c in group]), noise))
+        stacked, std = np.vstack(points), np.concatenate([prediction.std[c][m, rows] for c in group])
+        root, noise = thin_root(surrogate.covariance(stacked, stacked), std), prediction.ensemble.noise_of(surrogate)
         centre = np.concatenate([prediction.mean[c][m, rows] - components[c][m][1].latent(threshold) for c in group])
         errors = rng.standard_normal((drawn, root.shape[1])) @ root.T * np.repeat(signs, len(u))
-        blocks += [centre + errors, centre - errors]
+        margins = np.vstack([centre + errors, centre - errors])
+        blocks.append(ndtr(-margins / noise) if noise > _FAINT_NOISE * np.median(std) else 1.0 * (margins <= 0))
     return np.split(rng.permutation(np.vstack(blocks)).T, len(group))
 
 

@@ -29,7 +29,8 @@ _SAMPLES = 3000  # at a step, for a CoV of a few percent
 _MAX_SAMPLES, _MAX_NUMBERS, _BLOCK = 600_000, 2e7, 50_000  # bound the time and the memory
 _SEARCH_EVERY = 10  # steps, since a new region seldom appears between two
 _USABLE_COV = 0.15  # a density that gives more has lost a region
-_FINE_SAMPLES, _ATTEMPTS = 4 * _SAMPLES, 3  # of the last integration, at least and at most
+_STEADY_SAMPLES = 2**14  # near the stop, and at least in the last integration
+_ATTEMPTS = 3  # of the last integration
 _FULL_SAY = 50  # the effective size from which a target counts fully
 _SPREADS, _WIDE_SAMPLES = (1.5, 3.5), 2000  # of the sample in which far design points are sought
 _MANY_REGIONS, _CLUSTERED = 4, 6  # with so many regions in more than so many variables, clusters alone miss some
@@ -81,6 +82,16 @@ class ImportanceSampler:
         return posterior
 
     @single_threaded
+    def integrate_steadily(self, ensemble: Ensemble) -> PfPosterior:
+        """Once more on the density that ``integrate`` has left, with enough points for the interval's width to be sure.
+
+        When σ is small only a few dozen of a step's points are in doubt, and their luck moves the width by a fifth.
+        """
+        if ensemble.given:
+            return self._updated(ensemble, np.zeros((1, ensemble.dimension)), lambda p, e, _: p.integrate_steadily(e))
+        return self._sample(ensemble, _STEADY_SAMPLES, FINE, "sobol" if ensemble.free <= _FEW else "random")
+
+    @single_threaded
     def integrate_finely(self, ensemble: Ensemble, hints: Array, cov: float) -> PfPosterior:
         """With sampling error ``cov``, as far as a bounded number of samples allows."""
         if ensemble.given:
@@ -97,7 +108,7 @@ class ImportanceSampler:
                 self._refit(posterior)
                 self._add_peaks(ensemble, posterior.free[np.argsort(-posterior.weights * posterior.chance)[:_STARTS]])
                 wanted = min(wanted, 2 * len(posterior.u))
-            posterior = self._sample(ensemble, int(np.clip(wanted, _FINE_SAMPLES, most)), FINE, sequence)
+            posterior = self._sample(ensemble, int(np.clip(wanted, _STEADY_SAMPLES, most)), FINE, sequence)
             if not 2 * cov < posterior.sampling_cov < math.inf or wanted >= most:
                 break
         return posterior

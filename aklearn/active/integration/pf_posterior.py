@@ -89,6 +89,15 @@ class PfPosterior:
         """The probability if the whole surrogate lay ``sigmas`` σ lower than its mean."""
         return min(float(self.weights @ (self.chance >= ndtr(-sigmas))), 1.0)
 
+    def pf_at_odds(self, factor: float) -> float:
+        """The expected probability if each point's odds of failure were ``factor`` times as large."""
+        return min(float(self.weights @ (factor * self.chance / (1 + (factor - 1) * self.chance))), 1.0)
+
+    @cached_property
+    def pf_without_doubt(self) -> float:
+        """The probability if the surrogate's mean were exact. Draws count doubt as failure, and so mostly give more."""
+        return min(float(self.weights @ self.prediction.chance_without_doubt(self.threshold)), 1.0)
+
     @property
     def pf(self) -> float:
         """The posterior median. The mean is ruled by whatever unlikely failure near the origin is not yet excluded."""

@@ -16,6 +16,7 @@ from aklearn.surrogates.gp.hierarchical import SLOPE_VARIANCE, CoarseTrend, Hier
 from aklearn.surrogates.gp.kernel import NOISE, STATIONARY, Kernel, theta_bounds
 from aklearn.surrogates.gp.posterior import Posterior, cholesky, log_likelihood
 from aklearn.surrogates.gp.process import GaussianProcess
+from aklearn.surrogates.gp.response import Response, standardised
 from aklearn.surrogates.structured.two_sided import TwoSided
 from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.transforms.warp import Warp
@@ -80,13 +81,19 @@ class Table:
         y = standardised(candidate.warp.forward(self.g).T)[0].T
         return y - candidate.slope * standardised(candidate.warp.continued(self._coarse))[0] if candidate.slope else y
 
+    def _response(self, candidate: Candidate, rows: Array) -> Response:
+        response = Response(self._standardised(candidate)[rows], candidate.warp)
+        if candidate.warp.family != "log" or candidate.slope or not np.ptp(self.g[rows]):
+            return response
+        return replace(response, g=self.g[rows], ends=(min(self.g.min(), 0), max(self.g.max(), 0)))
+
     def improved(self, candidate: Candidate, backend: Backend, steps: int) -> Candidate:
         """After about ``steps`` evaluations of the likelihood, or five times as many for learned directions."""
         rows, kernel = spread(len(self)), candidate.kernel
-        x, y = self.x(candidate.inputs)[rows], self._standardised(candidate)[rows]
-        if (found := kernel.learned(x, y, candidate.theta, steps)) is not None:
-            return self.scored(replace(candidate, kernel=found[0], theta=found[1]))
-        theta = maximise(backend, kernel, x, y, candidate.theta, steps)
+        x, response = self.x(candidate.inputs)[rows], self._response(candidate, rows)
+        if (found := kernel.learned(x, response, candidate.theta, steps)) is not None:
+            return self.scored(replace(candidate, kernel=found.kernel, theta=found.theta, warp=found.warp))
+        theta = maximise(backend, kernel, x, response.y, candidate.theta, steps)
         return best_of(candidate, self.scored(replace(candidate, theta=theta)))
 
     def scored(self, candidate: Candidate, keep_warp: bool = False) -> Candidate:
@@ -147,13 +154,3 @@ def _regressed(factor: Array, outputs: Array, coarse: Array | None) -> tuple[Arr
 def misfits(factor: Array, outputs: Array) -> Array:
     """y' K⁻¹ y for each row y of ``outputs``."""
     return squared_norms(blas.dtrsm(1.0, factor, outputs.T, lower=True).T)
-
-
-def standardised(y: Array) -> tuple[Array, Array, Array]:
-    """Along the last axis: the standardised values, their centre and their scale."""
-    centre = y.sum(axis=-1) / y.shape[-1]
-    y = y - centre[..., None]
-    scale = np.sqrt(np.vecdot(y, y) / y.shape[-1])
-    if not scale.all():
-        scale = np.where(scale > 0, scale, np.where(centre == 0, 1.0, np.abs(centre)))
-    return y / scale[..., None], centre, scale

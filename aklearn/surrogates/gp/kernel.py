@@ -12,12 +12,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from aklearn.base.arrays import Array
+from aklearn.surrogates.gp.response import Response
 from aklearn.surrogates.gp.stationary import SHAPES, Stationary
+from aklearn.surrogates.transforms.warp import Warp
 
 TRENDS = ("constant", "linear", "quadratic")
 STATIONARY, NOISE = 2, 3  # after a_lin and a_quad
@@ -57,12 +59,18 @@ def amplitude_prior(theta: Array, noisy: bool = False) -> tuple[float, Array]:
     return -0.5 * float(scores @ scores), -scores / _PRIOR_STD
 
 
-def log_prior(theta: Array, noisy: bool = False) -> tuple[float, Array]:
+def log_prior(theta: Array, noisy: bool = False, spread: float = 1.0) -> tuple[float, Array]:
     """Value and gradient. The length scales are shrunk towards their own mean, so that few points fit many."""
     (value, gradient), d = amplitude_prior(theta, noisy), len(theta[LENGTHS])
     mean = float(theta[LENGTHS].sum()) / d
-    common, own = mean - math.log(central_length(d)), theta[LENGTHS] - mean
-    return value - 0.5 * (common**2 + float(own @ own)), np.concatenate([gradient, -common / d - own])
+    common, own = mean - math.log(central_length(d)), (theta[LENGTHS] - mean) / spread
+    return value - 0.5 * (common**2 + float(own @ own)), np.concatenate([gradient, -common / d - own / spread])
+
+
+class Learned(NamedTuple):
+    kernel: Kernel
+    theta: Array
+    warp: Warp
 
 
 @dataclass(frozen=True)
@@ -78,13 +86,13 @@ class Kernel:
     @property
     def is_smooth(self) -> bool:
         """Whether its noise can be believed. A rough kernel, or one along few directions, calls its misses noise."""
-        return self.structure == "axes" and self.shape in ("gaussian", "matern52", "additive")
+        return self.structure in ("axes", "powers") and self.shape in ("gaussian", "matern52", "additive")
 
     def adapted(self, x: Array, y: Array, theta: Array) -> Kernel:
         """With whatever it holds about single calls brought up to date."""
         return self
 
-    def learned(self, x: Array, y: Array, theta: Array, steps: int) -> tuple[Kernel, Array] | None:
+    def learned(self, x: Array, response: Response, theta: Array, steps: int) -> Learned | None:
         """With its own parameters and the amplitudes improved, if it has any beyond ``theta``."""
         return None
 
@@ -125,7 +133,7 @@ class Kernel:
         """The stationary part at unit amplitude, ``(n, m)``, between these points and any others."""
         return Stationary(self.shape, scaled)
 
-    def diagonal(self, x: Array) -> Array | float:
+    def diagonal(self, x: Array, theta: Array) -> Array | float:
         """The same between each point and itself."""
         return 1.0
 
@@ -155,7 +163,7 @@ class Kernel:
         scaled = self.scaled(a, theta)
         out = self.against(scaled)(scaled if a is b else self.scaled(b, theta))
         if a is b:
-            out.flat[:: len(a) + 1] = self.diagonal(a)
+            out.flat[:: len(a) + 1] = self.diagonal(a, theta)
         return out
 
     def joined(self, correlation: Array, left: Array, right: Array, theta: Array) -> Array:
@@ -168,7 +176,7 @@ class Kernel:
         """The covariance of calls at ``x``, noise included. A ``correlation`` that is at hand is overwritten."""
         basis = self.basis(x, theta)
         if correlation is not None:
-            correlation.flat[:: len(x) + 1] = self.diagonal(x)
+            correlation.flat[:: len(x) + 1] = self.diagonal(x, theta)
         out = self.joined(self.correlation(x, x, theta) if correlation is None else correlation, basis, basis, theta)
         out.flat[:: len(x) + 1] += nugget(theta)
         return out

@@ -85,7 +85,7 @@ class Posterior:
         for rows, block in self._blocks(x):
             basis, cross = self._cross(block)
             mean[rows] = self._amplitude * (cross @ self._alpha)
-            prior = self._amplitude * self.kernel.diagonal(block) + squared_norms(basis)
+            prior = self._amplitude * self.kernel.diagonal(block, self.theta) + squared_norms(basis)
             variance[rows] = np.maximum(prior - squared_norms(self._explained(cross)), 1e-15 * prior)
         return mean, np.sqrt(variance, out=variance)
 

@@ -23,6 +23,7 @@ from aklearn.surrogates.plugins.kernel import UserKernel, library_of
 from aklearn.surrogates.protocol import Members, Surrogate
 from aklearn.surrogates.structured.active_subspace import MOST_DIRECTIONS, SubspaceKernel, can_learn, main_directions
 from aklearn.surrogates.structured.discontinuity import likely_discontinuity
+from aklearn.surrogates.structured.powers import SHAPES, PowerKernel
 from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.transforms.warp import FAMILIES, Warp
 
@@ -36,6 +37,7 @@ _JUMP_VARIABLES = 5  # a jump takes at least the calls that two directions among
 # begin on the wrong side of a jump.
 _SUBSPACE_START, _JUMP_START = (-3, -6, 0, -5), (0, -6, -1, -5)
 _SOME_NOISE, _SHORTER = -8.0, (-1.2, -2.4)  # restarts: a log variance, and steps in the log length scales
+RESTART_GROWTH = 1.3  # times the calls, after which a fit starts afresh too: those that only go on get stuck
 
 # The rest only saves time.
 _RANKED_POINTS = 1200  # beyond these, a spread of the points ranks the candidates
@@ -57,6 +59,7 @@ class Selector:
         if library_of(options.kernel):  # whose own parameters are meant for one kind of input
             self._kernel = UserKernel.of(options.kernel, options.trend, features.dimension)
             self.options = replace(options, inputs=options.inputs or "normal")
+        self._restarted_at = 0
         self._fitted_at = self._subspaces_at = self._discontinuities_at = self._turn = self._subspace_turn = 0
 
     def fit(
@@ -82,6 +85,10 @@ class Selector:
         if new > 0.5 * len(table):
             for _ in range(1 if len(table) <= d + _BARE else 2):
                 search(steps=2 * _STEPS, breadth=None, subspaces=2)
+            self._restarted_at = len(table)
+        elif len(table) >= RESTART_GROWTH * self._restarted_at:
+            search(steps=2 * _STEPS, breadth=None, subspaces=2)
+            self._restarted_at = len(table)
         elif effort == Effort.THOROUGH:
             search(steps=_STEPS, breadth=_BREADTH[effort], subspaces=2)
         elif new >= max(_GROWTH * len(table), _FEW_CALLS if light else 1):
@@ -111,6 +118,8 @@ class Selector:
             start = best_of(table.scored(variation), *known)
             # The additive kernel pays at length scales far shorter than any other kernel's.
             enter(_restarted(table, start) if variation.kernel.shape == "additive" else start)
+        for start in self._with_powers(table, thorough=subspaces > 1):
+            enter(start)
         for start in self._subspaces(table, subspaces):
             self._subspaces_at = len(table)
             enter(start)
@@ -118,6 +127,15 @@ class Selector:
             for start in self._discontinuities(table):
                 self._discontinuities_at = len(table)
                 enter(start)
+
+    def _with_powers(self, table: Table, thorough: bool) -> list[Candidate]:
+        """Starts for a kernel with learned powers: the one so far unless it leads, and at times a new one."""
+        if self.options.kernel is not None or self._kernel.noisy or len(table) < self.features.dimension + _BARE:
+            return []
+        plain = next(each for each in self._pool if each.kernel.structure == "axes")
+        known = next((each for each in self._pool if each.kernel.structure == "powers"), None)
+        fresh = [with_powers(plain, self.features, self.options)] if known is None or thorough else []
+        return [*map(table.scored, fresh), *([known] if known and known is not self._pool[0] else [])]
 
     def _discontinuities(self, table: Table) -> list[Candidate]:
         """Starts for a kernel with a jump, where the leader misses a few calls by far more than the rest."""
@@ -158,13 +176,26 @@ class Selector:
         """The candidates that differ from ``leader`` in one choice."""
         options, kernel, d = self.options, leader.kernel, len(leader.theta[LENGTHS])
         found = []
-        if options.inputs is None:
+        if options.inputs is None and kernel.structure != "powers":
             found += [replace(leader, inputs=name) for name in self.features.distinct]
         if options.output is None:
             found += [replace(leader, warp=Warp(family)) for family in FAMILIES]
         if not isinstance(options.kernel, str):
             found += [replace(leader, kernel=other) for other in kernel.variations(n, d)]
         return [candidate for candidate in found if candidate.kind != leader.kind]
+
+
+def with_powers(start: Candidate, features: Features, options: Kriging) -> Candidate:
+    """A candidate with learned powers, which begins about where one without them has got to."""
+    if start.kernel.structure == "powers":
+        return start
+    spreads = features.log_spreads * (options.inputs is None)
+    shape = start.kernel.shape if start.kernel.shape in SHAPES else "matern52"
+    powers = np.full(len(spreads), float(start.inputs == "physical"))
+    kernel = PowerKernel(shape, options.trend, spreads=spreads, powers=powers)
+    theta = start.theta if start.kernel.tied and start.kernel.shape in SHAPES else initial_theta(len(spreads))
+    warp = Warp("log") if options.output is None and start.warp.family == "none" else start.warp
+    return Candidate(kernel, options.inputs or ("log" if spreads.any() else start.inputs), warp, theta)
 
 
 def _restarted(table: Table, candidate: Candidate) -> Candidate:

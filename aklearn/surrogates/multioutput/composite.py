@@ -23,7 +23,7 @@ from aklearn.surrogates.protocol import Difficulty, Surrogate
 _NUMBERS = 400_000  # entries worked on at a time
 _REACH = 2.0  # σ, at which an entry's change is taken, since a warp makes it lopsided
 _DIRECTIONS = 8  # in which several outputs of one entry are moved together
-_HUGE = 1e9  # times the spread of g, which bounds it; its inverse bounds σ from below
+_HUGE = 1e9  # times the spread of g, which bounds it; an entry's σ is at least its own spread over this
 _LEAST_SHARE = 0.1  # of an entry's whole change, for where neither way leads towards the limit
 
 
@@ -48,6 +48,7 @@ class Composite(Surrogate):
     """Its latent scale is g / ``scale``. ``u`` are the points called.
 
     ``owners`` holds for each entry the column that moves it most. It is ``simple`` if no entry reads two.
+    ``spreads`` holds each entry's own scale, since they may have different units.
     """
 
     margin: Margin
@@ -57,6 +58,7 @@ class Composite(Surrogate):
     owners: Array
     simple: bool
     scale: float
+    spreads: Array
     scatter: float = 0.0  # the latent noise
     inflation: float = 1.0
     hints: Array = field(default_factory=lambda: np.empty((0, 0)))  # near which some entry may fail
@@ -175,12 +177,12 @@ class Composite(Surrogate):
         else:
             changes = [change(direction) for direction in self._directions]
             stds = np.sqrt(sum(each**2 for each in changes) / len(changes))
-        stds += self.scale / _HUGE
+        stds += self.spreads / _HUGE
         entry = (np.argmin if margin.joins is np.min else np.argmax)(entries / stds, axis=1)
         at = np.arange(n), entry
         ratio = np.abs(np.divide(g, entries[at], out=np.ones(n), where=entries[at] != 0))
         moves = np.column_stack([each[at] for each in changes])
-        return Moments(g, np.maximum(stds[at] * ratio, self.scale / _HUGE), entry, moves)
+        return Moments(g, np.maximum(stds[at] * ratio, self.spreads.min() / _HUGE), entry, moves)
 
     @cached_property
     def _root(self) -> Array:

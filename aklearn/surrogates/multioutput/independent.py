@@ -1,56 +1,72 @@
-"""Length scales of their own for the few outputs that matter most, all fitted in one batch."""
+"""A kernel of their own for the few outputs that matter most."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
+from typing import NamedTuple
 
 from aklearn.base.arrays import Array
 from aklearn.surrogates.effort import Effort
-from aklearn.surrogates.gp.backends.fitting import choose_backend, load_batch, maximise_batch
-from aklearn.surrogates.gp.evidence import Candidate, Table, best_of, spread, standardised
+from aklearn.surrogates.gp.backends import with_numpy
+from aklearn.surrogates.gp.evidence import Candidate, Table, best_of
 from aklearn.surrogates.gp.kernel import initial_theta
 from aklearn.surrogates.gp.process import GaussianProcess
+from aklearn.surrogates.gp.selection import RESTART_GROWTH, with_powers
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.transforms.warp import Warp
 
-_STEPS = 25
+_STEPS = 15
 _REFIT_AFTER = 0.1  # more data
+
+
+class _Fit(NamedTuple):
+    """With the numbers of calls at which it was last improved, and last challenged by a fresh start."""
+
+    candidate: Candidate
+    improved_at: int = 0
+    restarted_at: int = 0
+
+
+def _refitted(table: Table, shared: Candidate, last: _Fit | None, effort: Effort) -> _Fit:
+    n, improved = len(table), partial(table.improved, backend=with_numpy.likelihood, steps=_STEPS)
+    if last is None or n >= RESTART_GROWTH * last.restarted_at:
+        neutral = replace(shared, theta=initial_theta(table.features.dimension, shared.kernel.noisy))
+        fresh = best_of(table.scored(shared), table.scored(neutral))
+        starts = [fresh, table.scored(last.candidate)] if last else [fresh]
+        return _Fit(best_of(*starts, *map(improved, starts)), n, n)
+    own = table.scored(last.candidate)
+    if effort == Effort.THOROUGH or n >= (1 + _REFIT_AFTER) * last.improved_at:
+        return last._replace(candidate=best_of(own, improved(own)), improved_at=n)
+    return last._replace(candidate=own)
 
 
 class IndependentFits:
     """An output that depends on few of the variables is learned far sooner once its kernel knows which."""
 
     def __init__(self, options: Kriging, features: Features) -> None:
-        self._features, self._backend = features, choose_backend(options.backend)
-        self._fits: dict[int, Candidate] = {}
-        self._fitted_at = 0
+        self._options, self._features = options, features
+        self._fits: dict[int, _Fit] = {}
 
     def fit(
-        self, u: Array, y: Array, columns: Array, shared: Candidate, likelihoods: Array, effort: Effort
+        self, u: Array, y: Array, offsets: Array, columns: Array, shared: Candidate, likelihoods: Array, effort: Effort
     ) -> dict[int, GaussianProcess]:
-        """For those of the ``columns`` of ``y`` whose evidence then exceeds their likelihood under ``shared``."""
-        if shared.kernel.structure != "axes":  # it has no length scales of ours to set apart
+        """For those of the ``columns`` of ``y`` that it fits better than ``shared`` does, by their ``likelihoods``."""
+        if shared.kernel.structure not in ("axes", "powers"):  # it has no length scales of ours to set apart
             return {}
-        tables = {j: Table(self._features, u, y[:, j]) for j in columns.tolist()}
-        kernel, fresh = replace(shared.kernel, tied=shared.kernel.degree > 0), initial_theta(self._features.dimension)
-        for j, table in tables.items():
-            warp = Warp(shared.warp.family, float(shared.warp.c[j]))
-            known = self._fits[j].theta if j in self._fits else fresh
-            starts = (Candidate(kernel, shared.inputs, warp, theta) for theta in (known, shared.theta))
-            self._fits[j] = best_of(*(table.scored(start, keep_warp=True) for start in starts))
-        if tables and (effort == Effort.THOROUGH or len(u) >= (1 + _REFIT_AFTER) * self._fitted_at):
-            self._fitted_at, rows = len(u), spread(len(u))
-            x = self._features(shared.inputs, u[rows])
-            values = standardised(np.array([self._fits[j].warp.forward(y[:, j]) for j in tables]))[0][:, rows]
-            thetas = np.array([self._fits[j].theta for j in tables])
-            thetas = maximise_batch(load_batch(self._backend), kernel, x, values, thetas, _STEPS)
-            for (j, table), theta in zip(tables.items(), thetas, strict=True):
-                self._fits[j] = best_of(
-                    self._fits[j], table.scored(replace(self._fits[j], theta=theta), keep_warp=True)
-                )
-        # The shared kernel has paid for its own length scales too, so only half of the prior is charged.
-        gains = {j: self._fits[j].evidence - kernel.log_prior(self._fits[j].theta) / 2 - likelihoods[j] for j in tables}
-        return {j: table.surrogate(self._fits[j]) for j, table in tables.items() if gains[j] > 0}
+        found = {}
+        for j in columns.tolist():
+            table = Table(self._features, u, y[:, j] - offsets[j], offsets[j])
+            start = self._start(replace(shared, warp=Warp(shared.warp.family, float(shared.warp.c[j]))))
+            self._fits[j] = _refitted(table, start, self._fits.get(j), effort)
+            own = self._fits[j].candidate
+            if own.evidence - own.kernel.log_prior(own.theta) > likelihoods[j]:
+                found[j] = table.surrogate(own)
+        return found
+
+    def _start(self, shared: Candidate) -> Candidate:
+        is_free = self._options.kernel is None and not shared.kernel.noisy
+        if is_free and shared.kernel.shape != "matern12":  # the kernel with powers has no such rough shape
+            return with_powers(shared, self._features, self._options)
+        return replace(shared, kernel=replace(shared.kernel, tied=shared.kernel.degree > 0))

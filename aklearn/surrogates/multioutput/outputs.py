@@ -59,7 +59,10 @@ class OutputLearner:
             self._offsets = np.median(y, axis=0)
         near = u[np.argsort(np.abs(g))[: len(g) // 3 + 1]]
         reads, scale = reads_of(margin, u, y), float(np.std(g) or np.abs(g).max() or 1)
-        bare = Composite(margin, [], self._offsets, u, reads.owners, reads.simple, scale)
+        spreads = np.std(np.nan_to_num(margin.entries(margin.scope(u), y), posinf=0, neginf=0), axis=0)
+        bare = Composite(
+            margin, [], self._offsets, u, reads.owners, reads.simple, scale, np.where(spreads > 0, spreads, scale)
+        )
         fitted = (
             self._each(bare, y, effort) if y.shape[1] <= _FEW else [(1.0, self._together(bare, reads, y, near, effort))]
         )
@@ -110,10 +113,13 @@ class OutputLearner:
             fewer, kept, left = margin.narrowed(np.union1d(seen, np.flatnonzero(shares)))
             if _agrees(fewer, u, y[:, left], entries[:, kept]):
                 owners = np.minimum(np.searchsorted(left, bare.owners[kept]), len(left) - 1)
-                narrow, columns = replace(bare, margin=fewer, offsets=self._offsets[left], owners=owners), left
+                narrow = replace(
+                    bare, margin=fewer, offsets=self._offsets[left], owners=owners, spreads=bare.spreads[kept]
+                )
+                columns = left
         ranked = np.argsort(-self._relevance)[:_OWN]
         wanted = np.intersect1d(ranked[self._relevance[ranked] >= _OWN_SHARE], columns)
-        own = self._own.fit(u, y - self._offsets, wanted, leader, likelihoods, effort)
+        own = self._own.fit(u, y, self._offsets, wanted, leader, likelihoods, effort)
         sketch = [Block(np.arange(len(columns)), block(leader, columns).surrogate)] if own else None
         rest = np.setdiff1d(columns, list(own))
         blocks = [block(leader, rest)] if len(rest) else []

@@ -13,10 +13,11 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.surrogates.gp.backends import with_numpy
 from aklearn.surrogates.gp.backends.fitting import Backend, Likelihood
-from aklearn.surrogates.gp.evidence import WARP_PENALTY, Candidate, Table, misfits, standardised
+from aklearn.surrogates.gp.evidence import WARP_PENALTY, Candidate, Table, misfits
 from aklearn.surrogates.gp.kernel import Kernel
 from aklearn.surrogates.gp.posterior import Posterior, cholesky, log_likelihood
 from aklearn.surrogates.gp.process import GaussianProcess
+from aklearn.surrogates.gp.response import Response, standardised
 from aklearn.surrogates.transforms.warp import Warp
 
 _GAPS = np.geomspace(0.05, 6, 5)  # between the values and the logarithm's pole, in ranges of the values
@@ -31,6 +32,9 @@ class SharedTable(Table):
     @property
     def _weight(self) -> int:
         return min(self.g.shape[1], _INDEPENDENT)
+
+    def _response(self, candidate: Candidate, rows: Array) -> Response:
+        return Response(self._standardised(candidate)[rows], candidate.warp, self._weight)
 
     def improved(self, candidate: Candidate, backend: Backend, steps: int) -> Candidate:
         def weighted(kernel: Kernel, x: Array, y: Array) -> Likelihood:

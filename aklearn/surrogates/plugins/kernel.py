@@ -13,7 +13,8 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, blamed_on
 from aklearn.surrogates.gp.backends.with_numpy import fit_parameters
-from aklearn.surrogates.gp.kernel import Kernel, amplitude_prior
+from aklearn.surrogates.gp.kernel import Kernel, Learned, amplitude_prior, initial_theta
+from aklearn.surrogates.gp.response import Response
 
 _PRIOR_STD = 3.0  # of its raw parameters about their start, as vague as the prior of our own amplitudes
 _MORE_STEPS = 2  # times those of our own kernels, whose length scales have a prior to guide them
@@ -65,7 +66,7 @@ class UserKernel(Kernel):
             library.matrix(library.starts[0], x, x)
             made = cls(shape=name, trend=trend, library=library, parameters=library.starts[0])
             matrix, pull = made.among(x)
-            pull(matrix), made.diagonal(x), made.against(x)(x[:2])
+            pull(matrix), made.diagonal(x, initial_theta(d)), made.against(x)(x[:2])
         if np.abs(matrix - matrix.T).max() > _ROUNDING or np.linalg.eigvalsh(matrix)[0] < -_ROUNDING * matrix.trace():
             raise InputError(f"The kernel {name} gives a matrix that is no covariance. It must be positive definite.")
         return made
@@ -82,7 +83,7 @@ class UserKernel(Kernel):
     def against(self, scaled: Array) -> Callable[[Array], Array]:
         return _Against(self, scaled)
 
-    def diagonal(self, x: Array) -> Array:
+    def diagonal(self, x: Array, theta: Array) -> Array:
         with blamed_on(f"The kernel {self.shape}"):
             return self._checked(self.library.diagonal(self.parameters, x), (len(x),))
 
@@ -109,8 +110,8 @@ class UserKernel(Kernel):
     def log_prior(self, theta: Array) -> float:
         return amplitude_prior(theta)[0] + self.own_prior()[0]
 
-    def learned(self, x: Array, y: Array, theta: Array, steps: int) -> tuple[Kernel, Array]:
-        return fit_parameters(self, theta, x, y, _MORE_STEPS * steps)
+    def learned(self, x: Array, response: Response, theta: Array, steps: int) -> Learned:
+        return Learned(*fit_parameters(self, theta, x, response.y, _MORE_STEPS * steps), response.warp)
 
     def variations(self, n: int, d: int) -> list[Kernel]:
         return [replace(self, start=i, parameters=each) for i, each in enumerate(self.library.starts)]

@@ -16,8 +16,9 @@ import numpy as np
 
 from aklearn.base.arrays import Array, central_differences, squared_norms, unit_vectors
 from aklearn.surrogates.gp.backends.with_numpy import MarginalLikelihood, fit_parameters
-from aklearn.surrogates.gp.kernel import STATIONARY, Kernel, amplitude_prior, central_length
+from aklearn.surrogates.gp.kernel import STATIONARY, Kernel, Learned, amplitude_prior, central_length
 from aklearn.surrogates.gp.posterior import Posterior
+from aklearn.surrogates.gp.response import Response
 from aklearn.surrogates.gp.stationary import Stationary
 
 MOST_DIRECTIONS = 4  # beyond these, a length scale per variable does as well
@@ -57,8 +58,8 @@ class SubspaceKernel(Kernel):
 
     structure: ClassVar[str] = "subspace"
 
-    def learned(self, x: Array, y: Array, theta: Array, steps: int) -> tuple[Kernel, Array]:
-        return fit_directions(self, theta, x, y, _MORE_STEPS * steps)
+    def learned(self, x: Array, response: Response, theta: Array, steps: int) -> Learned:
+        return Learned(*fit_directions(self, theta, x, response.y, _MORE_STEPS * steps), response.warp)
 
     def variations(self, n: int, d: int) -> list[Kernel]:
         """Another shape; without its weakest direction; and with one more at random."""

@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from aklearn.base.arrays import Array, central_differences, squared_norms
-from aklearn.surrogates.gp.kernel import Kernel
+from aklearn.surrogates.gp.kernel import Kernel, Learned
 from aklearn.surrogates.gp.posterior import Posterior, cholesky, log_likelihood
+from aklearn.surrogates.gp.response import Response
 from aklearn.surrogates.gp.stationary import Stationary
 from aklearn.surrogates.structured.active_subspace import FAINT, SubspaceKernel, fit_directions, main_directions
 from aklearn.surrogates.structured.boundary import Boundary, separating
@@ -42,9 +43,12 @@ class DiscontinuousKernel(SubspaceKernel):
     def adapted(self, x: Array, y: Array, theta: Array) -> Kernel:
         return self if self.boundary and np.array_equal(self.boundary.points, x) else self.settled(x, y, theta)
 
-    def learned(self, x: Array, y: Array, theta: Array, steps: int) -> tuple[Kernel, Array]:
-        kernel, theta = super().learned(x, y, theta, steps)
-        return (kernel, theta) if self.boundary else fit_directions(kernel.adapted(x, y, theta), theta, x, y, 2 * steps)  # type: ignore[arg-type]
+    def learned(self, x: Array, response: Response, theta: Array, steps: int) -> Learned:
+        found = super().learned(x, response, theta, steps)
+        if self.boundary:
+            return found
+        settled: Any = found.kernel.adapted(x, response.y, found.theta)
+        return Learned(*fit_directions(settled, found.theta, x, response.y, 2 * steps), response.warp)
 
     def _across(self, x: Array) -> tuple[Array, Array, Array]:
         """The distance from the jump, the coordinate, and its derivative by that distance."""

@@ -44,6 +44,9 @@ class Features:
         logarithm = np.where(np.all(ratio[1:-1] > 0, axis=0), np.log(np.abs(ratio) + 1e-300), logarithm)
         one_signed = (x[_CENTRE - 3 * _PER_UNIT] * x[_CENTRE + 3 * _PER_UNIT]) > 0
         self._tables = {"physical": _standardise(x), "log": _standardise(np.where(one_signed, logarithm, x))}
+        # The σ of each variable's logarithm, by which a power of it is told from its "log" feature; 0 if it has none.
+        self.log_spreads = one_signed * (logarithm[_CENTRE + _PER_UNIT] - logarithm[_CENTRE - _PER_UNIT]) / 2
+        self.log_spreads = np.nan_to_num(self.log_spreads)
         seen = [np.tile(_GRID, (self.dimension, 1))]
         self.distinct = ["normal"]
         for name, table in list(self._tables.items()):
@@ -66,6 +69,7 @@ class Features:
             if j in space.discrete:  # however rare a value is, it lies a usual step away
                 self._half[i], self._one_signed[i] = np.ptp(space.marginals[j].values) / 3, False  # type: ignore[attr-defined]
         self._half = np.where(self._half > 0, self._half, np.ptp(sample, axis=0) / 3 + 1e-300)
+        self.log_spreads[self._direct] = self._one_signed * self._half / np.where(self._one_signed, self._centre, 1.0)
         if self._one_signed.any() and "log" not in self.distinct:
             self.distinct.append("log")
 

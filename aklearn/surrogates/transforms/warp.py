@@ -11,7 +11,8 @@ from aklearn.base.arrays import Array
 
 FAMILIES = ("none", "log", "asinh")
 # From the values to the logarithm's pole, in their range: from sharp to all but straight.
-_GAPS = np.geomspace(0.03, 8, 9)
+NEAREST_POLE = 0.03
+_GAPS = np.geomspace(NEAREST_POLE, 8, 9)
 _NEARBY = np.array([1, 0.9, 0.97, 0.99, 1.01, 1.03, 1.1])  # times a fitted c, which so creeps to its best
 _KNEES = np.array([0.1, 0.3, 1, 3])  # of asinh, times the upper quartile of |g|
 _TANGENT = 0.05  # of the way from the pole to zero

@@ -18,10 +18,8 @@ from aklearn.surrogates.gp.kernel import Kernel, log_prior, theta_bounds
 Likelihood: TypeAlias = Callable[[Array], tuple[float, Array]]
 """Maps ``theta`` to the log marginal likelihood and its gradient; minus infinity where the matrix is singular."""
 Backend: TypeAlias = Callable[[Kernel, Array, Array], Likelihood]
-Batch: TypeAlias = Callable[[Kernel, Array, Array], Callable[[Array], tuple[Array, Array]]]
-"""As ``Backend``, for outputs ``(m, n)`` with a row of ``theta`` each."""
 
-_GAIN, _BATCH_GAIN = 0.05, 0.005  # of the log posterior: a step that gains less ends the fit
+_GAIN = 0.05  # of the log posterior: a step that gains less ends the fit
 _LINE_STEPS = 6
 BACKENDS = ("gpytorch", "sklearn")
 
@@ -40,11 +38,6 @@ def choose_backend(name: str | None) -> str:
 def load_backend(name: str) -> Backend:
     """Imported on first use: torch alone takes seconds."""
     return importlib.import_module(f"{__package__}.with_{name}").likelihood
-
-
-def load_batch(name: str) -> Batch:
-    """scikit-learn has no batches, so without GPyTorch the outputs take turns in NumPy."""
-    return importlib.import_module(f"{__package__}.with_{'gpytorch' if name == 'gpytorch' else 'numpy'}").batch
 
 
 def climb(objective: Likelihood, start: Array, bounds: tuple[Array, Array], n: int, **options: float) -> Array:
@@ -87,20 +80,3 @@ def maximise(backend: Backend, kernel: Kernel, x: Array, y: Array, start: Array,
         ftol=_GAIN / n**0.5,
         gtol=2 * _GAIN / n**0.5,
     )
-
-
-def maximise_batch(backend: Batch, kernel: Kernel, x: Array, y: Array, starts: Array, steps: int) -> Array:
-    """As ``maximise``, for outputs ``y (m, n)`` from ``starts (m, p)``."""
-    (n, d), likelihood = x.shape, backend(kernel, x, y)
-
-    def posterior(flat: Array) -> tuple[float, Array]:
-        thetas = flat.reshape(starts.shape)
-        (values, gradients), (priors, slopes) = (
-            likelihood(thetas),
-            zip(*(log_prior(each, kernel.noisy) for each in thetas), strict=True),
-        )
-        return float(values.sum() + sum(priors)), (gradients + slopes).ravel()
-
-    low, high = (np.tile(bound, len(starts)) for bound in theta_bounds(d))
-    found = climb(posterior, starts.ravel(), (low, high), n, maxfun=steps, maxls=_LINE_STEPS, ftol=_BATCH_GAIN / n**0.5)
-    return found.reshape(starts.shape)

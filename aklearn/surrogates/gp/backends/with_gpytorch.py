@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -35,17 +34,6 @@ def _stationary(shape: str) -> Any:
 
 
 def likelihood(kernel: Kernel, x: Array, y: Array) -> Likelihood:
-    evaluate = batch(kernel, x, y)
-
-    def single(theta: Array) -> tuple[float, Array]:
-        value, gradient = evaluate(theta)
-        return float(value), gradient
-
-    return single
-
-
-def batch(kernel: Kernel, x: Array, y: Array) -> Callable[[Array], tuple[Array, Array]]:
-    """Of outputs ``y (..., n)``, by hyperparameters ``(..., p)``."""
     n, d = x.shape
     inputs, outputs = torch.tensor(x, dtype=torch.float64), torch.tensor(y, dtype=torch.float64)
     monomials = [torch.tensor(term / math.sqrt(d), dtype=torch.float64) for term in kernel.monomials(x)]
@@ -54,7 +42,7 @@ def batch(kernel: Kernel, x: Array, y: Array) -> Callable[[Array], tuple[Array, 
 
     def covariance(theta: Any) -> Any:
         values = theta.exp()
-        sizes, lengths = values[..., : LENGTHS.start, None, None].unbind(-3), values[..., None, LENGTHS]
+        sizes, lengths = values[: LENGTHS.start], values[LENGTHS]
         scaled = inputs / lengths
         if kernel.shape == "additive":
             scaled = scaled.mT.unsqueeze(-1)
@@ -67,7 +55,7 @@ def batch(kernel: Kernel, x: Array, y: Array) -> Callable[[Array], tuple[Array, 
             matrix = matrix + sizes[i] * gram
         return matrix + (sizes[NOISE] + JITTER * sizes[STATIONARY]) * identity
 
-    def evaluate(theta: Array) -> tuple[Array, Array]:
+    def evaluate(theta: Array) -> tuple[float, Array]:
         # Without fast computations GPyTorch factorises at every size, where it would iterate above 800 points.
         with torch.enable_grad(), gpytorch.settings.fast_computations(False, False, False):
             parameters = torch.tensor(theta, dtype=torch.float64, requires_grad=True)
@@ -75,11 +63,11 @@ def batch(kernel: Kernel, x: Array, y: Array) -> Callable[[Array], tuple[Array, 
             try:
                 normal = gpytorch.distributions.MultivariateNormal(zeros, matrix.detach(), validate_args=False)
             except torch.linalg.LinAlgError:
-                return np.full(y.shape[:-1], -np.inf), np.zeros_like(theta)
+                return -math.inf, np.zeros_like(theta)
             # The derivative by the matrix is known, and is much cheaper than going back through the factorisation.
             inverse = torch.cholesky_inverse(normal.scale_tril)
             alpha = torch.cholesky_solve(outputs[..., None], normal.scale_tril)
             (gradient,) = torch.autograd.grad(matrix, parameters, 0.5 * (alpha @ alpha.mT - inverse))
-            return normal.log_prob(outputs).detach().numpy(), gradient.numpy()
+            return float(normal.log_prob(outputs)), gradient.numpy()
 
     return evaluate

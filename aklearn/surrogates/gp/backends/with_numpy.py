@@ -7,7 +7,6 @@ scaled points, which learned directions need, and for which scikit-learn would b
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,11 +30,26 @@ from aklearn.surrogates.gp.posterior import log_likelihood
 _MANY = {"maxls": 8, "maxcor": 20, "ftol": 1e-4}  # L-BFGS-B's options for many parameters in long, flat valleys
 
 
-class MarginalLikelihood:
-    """Of ``y (n,)`` at ``x (n, d)``. After a call, ``weights`` holds K⁻¹ y.
+def solved(matrix: Array, y: Array) -> tuple[float, Array, Array] | None:
+    """The log likelihood, K⁻¹ y, and twice the derivative by K, which is overwritten. ``None`` if K is singular.
 
     Of ``y (n, k)`` it is the mean over the columns, each at the amplitude that suits it best.
     """
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        return None
+    n, half, alpha = len(y), lapack.dtrtri(factor, lower=True)[0], lapack.dpotrs(factor, y, lower=True)[0]
+    if y.ndim == 1:
+        misfit, by_entry = y @ alpha, alpha[:, None] * alpha
+    else:
+        sizes = np.vecdot(y.T, alpha.T) / n + 1e-300
+        misfit, by_entry = n * (1 + np.log(sizes).mean()), alpha / (sizes * len(sizes)) @ alpha.T
+    by_entry -= half.T @ half
+    return log_likelihood(factor, misfit + n * math.log(2 * math.pi)), alpha, by_entry
+
+
+class MarginalLikelihood:
+    """Of ``y (n,)`` at ``x (n, d)``. After a call, ``weights`` holds K⁻¹ y."""
 
     def __init__(self, kernel: Kernel, x: Array, y: Array) -> None:
         n = len(x)
@@ -54,22 +68,14 @@ class MarginalLikelihood:
         self._parts[STATIONARY], pull = kernel.among(s)
         matrix = amplitudes[:3] @ parts + CONSTANT
         matrix[:: n + 1] += nugget(theta)
-        factor, failed = lapack.dpotrf(matrix.reshape(n, n).T, lower=True, overwrite_a=True)
-        if failed:
+        if (solution := solved(matrix.reshape(n, n), y)) is None:
             return -math.inf, gradient, np.zeros_like(s)
-        half, alpha = lapack.dtrtri(factor, lower=True)[0], lapack.dpotrs(factor, y, lower=True)[0]
-        if y.ndim == 1:
-            misfit, by_entry = y @ alpha, alpha[:, None] * alpha
-        else:
-            sizes = np.vecdot(y.T, alpha.T) / n + 1e-300
-            misfit, by_entry = n * (1 + np.log(sizes).mean()), alpha / (sizes * len(sizes)) @ alpha.T
-        by_entry -= half.T @ half  # twice the derivative by the matrix
+        value, alpha, by_entry = solution
         gradient[:3], gradient[NOISE], self.weights = parts @ by_entry.ravel(), by_entry.trace(), alpha
         gradient[STATIONARY] += JITTER * gradient[NOISE]
         gradient[:4] *= 0.5 * amplitudes
         for amplitude, term in zip(amplitudes, tied, strict=False):
             gradient[LENGTHS] -= amplitude * np.vecdot(term.T @ by_entry, term.T)
-        value = log_likelihood(factor, misfit + n * math.log(2 * math.pi))
         return value, gradient, amplitudes[STATIONARY] * pull(by_entry)
 
 
@@ -100,13 +106,3 @@ def fit_parameters(kernel: Any, theta: Array, x: Array, y: Array, steps: int) ->
     low, high = (np.append(*each) for each in zip(theta_bounds(0), kernel.bounds, strict=True))
     vector = climb(log_posterior, np.append(theta[:4], kernel.parameters), (low, high), len(x), maxfun=steps, **_MANY)
     return kernel.with_parameters(vector[4:]), np.append(vector[:4], theta[4:])
-
-
-def batch(kernel: Kernel, x: Array, y: Array) -> Callable[[Array], tuple[Array, Array]]:
-    each = [likelihood(kernel, x, row) for row in y]
-
-    def evaluate(thetas: Array) -> tuple[Array, Array]:
-        values, gradients = zip(*(one(theta) for one, theta in zip(each, thetas, strict=True)), strict=True)
-        return np.array(values), np.array(gradients)
-
-    return evaluate
