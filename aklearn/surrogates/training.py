@@ -33,7 +33,7 @@ from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.updating import Given, Reading, sliced
 
 _CLEARLY_BETTER = 0.5  # the share of another surrogate's error that one must leave, at most, to take its place
-_ACQUITTED = 0.3  # the same for outputs whose predictions were rejected; at a half, the choice went back and forth
+_AFTER_REJECTION = 0.3  # the same for outputs whose predictions were rejected; at a half, the choice kept changing
 _TOO_SURE = 3.0  # an error scale: most of its recent predictions were far outside their bands
 _SPANNED = 0.5  # σ over √n: the least singular value of a usual start is several times that
 _OUTWEIGHS = 100  # times the largest g: the scale of the region where calls fail, so that it never sets the margin
@@ -123,7 +123,7 @@ class Trainer:
             return [*of_g]
         by_outputs, by_g = _error(of_outputs[0][1]), _error(of_g[0][1])
         if is_suspect:
-            return [*of_outputs] if by_outputs < _ACQUITTED * by_g else [*of_g]
+            return [*of_outputs] if by_outputs < _AFTER_REJECTION * by_g else [*of_g]
         if of_outputs[0][1].simple and of_g[0][1].coarse_share(data.u[:1]) is None:
             return [*of_outputs]
         # Outputs that nearly cancel can each be harder to learn than what is left of them.
