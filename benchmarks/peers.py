@@ -1,16 +1,19 @@
 """The default method against Pystra 2.0 and OpenTURNS, which ``make peers`` installs for this benchmark alone.
 
 The peers get each problem in standard normal space, and their default settings unless the name says otherwise.
-The tools take turns on each problem and seed, so that a busy spell of the machine falls on all alike.
 """
 
 from __future__ import annotations
 
 import functools
+import multiprocessing
+import os
+import signal
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from typing import Any
 
 import joblib
@@ -24,7 +27,7 @@ from aklearn.studies.outcome import WRONG
 from benchmarks.common import CORE, geometric_mean, parser, ratios, show
 from benchmarks.hard import CASES, hard
 
-TIME_LIMIT = 300.0  # seconds of a run of OpenTURNS's active learning
+TIME_LIMIT, _GRACE = 90.0, 1.3  # seconds for OpenTURNS's active learning; and times that, after which it is killed
 Answer = tuple[float, str, int]  # Pf, the tool's own word for how it ended, and the calls
 
 
@@ -86,35 +89,48 @@ def openturns(problem: ak.Problem, seed: int) -> Answer:
     return algorithm.getResult().getProbabilityEstimate(), "converged", g.calls  # it has no other way to end
 
 
-def openturns_active(problem: ak.Problem, seed: int) -> Answer:
-    """Its active learning around its subset sampling, with the start and the surrogate of its documentation's example.
-
-    It stops at U = 2, or after its default of 100 more calls. A run that meets the time limit has no estimate.
-    """
+def _openturns_active(problem: ak.Problem, seed: int, calls: Any, pipe: Connection) -> None:
     import openturns as ot
     from openturns import experimental
 
+    signal.setitimer(signal.ITIMER_PROF, _GRACE * TIME_LIMIT)
     g, d, deadline = Counted(problem), problem.dimension, time.process_time() + TIME_LIMIT
 
-    def in_time(u: np.ndarray) -> np.ndarray:
-        if time.process_time() > deadline:
-            raise TimeoutError
+    def shared(u: np.ndarray) -> np.ndarray:
+        calls.value += len(u)
         return g(u)
 
-    simulation = _subset_sampling(in_time, d, seed)
+    simulation = _subset_sampling(shared, d, seed)
     u = ot.LHSExperiment(ot.JointDistribution([ot.Uniform(-5, 5)] * d), max(10, 2 * d)).generate()
-    values, basis = g(np.array(u))[:, None], ot.ConstantBasisFactory(d).build()
+    values, basis = shared(np.array(u))[:, None], ot.ConstantBasisFactory(d).build()
     fitter = ot.GaussianProcessFitter(u, ot.Sample(values), ot.MaternModel(d), basis)
     learner = experimental.ActiveLearningUFunction(0.0, 2.0)
     try:
         algorithm = experimental.ActiveLearningReliabilityAlgorithm(fitter, simulation, learner)
         algorithm.setSimulationAlgorithmSeed(seed)
         algorithm.setConvergenceCriterion(algorithm.ACTIVE_LEARNING)
+        algorithm.setStopCallback(lambda: time.process_time() > deadline)
         algorithm.run()
-    except (RuntimeError, TypeError):  # as which it raises its own errors, and the model's
-        return 0.0, "time_limit" if time.process_time() > deadline else "error", g.calls
-    status = "converged" if algorithm.getHasConverged() else "budget_exhausted"
-    return algorithm.getResult().getProbabilityEstimate(), status, g.calls
+        unfinished = "time_limit" if time.process_time() > deadline else "budget_exhausted"
+        status = "converged" if algorithm.getHasConverged() else unfinished
+        pipe.send((algorithm.getResult().getProbabilityEstimate(), status))
+    except (RuntimeError, TypeError):  # as which it raises its own errors
+        pipe.send((0.0, "error"))
+
+
+def openturns_active(problem: ak.Problem, seed: int) -> Answer:
+    """Its active learning by the U function around its subset sampling, from a Latin hypercube and a Matérn kernel.
+
+    It stops at U = 2, after its default of 100 more calls, or at the time limit. Its sampling never ends on a surrogate
+    that does not fail, so it runs in a process that a timer ends, and such a run has no estimate.
+    """
+    context = multiprocessing.get_context("fork")
+    calls, (ours, theirs) = context.Value("i"), context.Pipe()
+    process = context.Process(target=_openturns_active, args=(problem, seed, calls, theirs))
+    process.start()
+    process.join()
+    pf, status = ours.recv() if ours.poll() else (0.0, "time_limit")
+    return pf, status, calls.value
 
 
 TOOLS: dict[str, Callable[[ak.Problem, int], Answer]] = {
@@ -134,16 +150,21 @@ def warm_up(tool: str) -> None:
     TOOLS[tool](ak.Problem(lambda x: 2 - x[:, 0], [ak.Normal(0, 1)] * 2, vectorized=True), 0)
 
 
+def _seconds() -> float:
+    """Of the processor, in this process and in those that it has awaited."""
+    return sum(os.times()[:4])
+
+
 def run(tool: str, name: str, seed: int) -> dict[str, Any]:
     problem = hard(name) if name in CASES else ak.load(name)
     assert problem.reference is not None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        warm_up(tool)
-        start = time.perf_counter()
+        warm_up("openturns" if tool == "openturns-active" else tool)
+        start = _seconds()
         pf, status, calls = TOOLS[tool](problem, seed)
     labels = {"problem": name, "method": tool, "reference": problem.reference.pf, "interval": None}
-    return {**labels, "pf": float(pf), "status": status, "n_calls": calls, "seconds": time.perf_counter() - start}
+    return {**labels, "pf": float(pf), "status": status, "n_calls": calls, "seconds": _seconds() - start}
 
 
 def report(study: ak.Study, tools: list[str], names: list[str]) -> None:

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from aklearn.active.acquisition.exploration import explorations_owed
+from aklearn.active.bounded_calls import of_failed_calls, of_rounding, with_failed_calls
 from aklearn.active.convergence import calls_needed
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import Grounds, IfSafe, estimate_of, so_far
+from aklearn.active.interval import Grounds, estimate_of, so_far
 from aklearn.active.run import ActiveRun
 from aklearn.active.stopping import recalled
 from aklearn.estimators.estimate import Estimate, binomial_interval
 from aklearn.inputs.space import InputSpace
-from aklearn.inputs.system import System
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
@@ -23,7 +23,6 @@ FINAL_COV = 0.125  # of tol: the sampling error of the last integration
 UNFITTED = "The calls made are too few, or too alike, to fit a surrogate to."
 UNEXPLORED = "The search for other failure regions was not completed."
 OUTDONE = "Your surrogate predicts the calls poorly, so the interval also holds the default's. Try the default."
-FAILED_REGION = "The region where the model fails has a probability of about {:.2g}."
 _UNSEEN = (
     "{:,} calls cannot rule out a rare event within the model that has a chance of up to {:.1g} a call, "
     "which exceeds Pf. If the model has one, make it an input."
@@ -71,9 +70,8 @@ def completed(run: ActiveRun, grounds: Grounds, cov: float) -> Estimate:
     assert grounds.posterior is not None
     ensemble, hints = grounds.posterior.ensemble, run.evaluator.data().u
     estimate = estimate_of(with_failed_calls(run, grounds, cov))
-    if (region := failed_region(run, ensemble, cov)) is not None:
-        estimate = estimate.with_details(failed_region_probability=region)
-        estimate = estimate.ended(estimate.status, FAILED_REGION.format(region))
+    details, warnings = of_failed_calls(run, grounds.posterior, cov)
+    estimate = estimate.with_details(**details).ended(estimate.status, *warnings, *of_rounding(run, grounds.posterior))
     if run.is_stochastic:
         estimate = estimate.with_details(scatter_share=_scatter_share(grounds.posterior, run.evaluator.space))
         if (unseen := binomial_interval(0, grounds.seen.answered)[1]) > estimate.pf:
@@ -100,28 +98,3 @@ def _scatter_share(posterior: PfPosterior, space: InputSpace) -> float | None:
     shares = posterior.weights * posterior.chance / posterior.mean_pf
     along, whole = shares @ space.correlate(posterior.u)[:, space.seed] ** 2 - 1, np.sum(shares @ posterior.free**2 - 1)
     return float(np.clip(along / whole, 0, 1))
-
-
-def failed_region(run: ActiveRun, ensemble: Ensemble, cov: float) -> float | None:
-    """The probability of the region where calls fail, if any has."""
-    data = run.evaluator.data()
-    if data.ok.all():
-        return None
-    failing = run.trainer.fit(data, "failure") if run.policy == "safe" else ensemble
-    region = replace(ensemble, components=failing.components[-1:], system=System())
-    return run.sampler().integrate_finely(region, data.u, cov).pf
-
-
-def with_failed_calls(run: ActiveRun, grounds: Grounds, cov: float) -> Grounds:
-    """With the other reading of failed calls, if their meaning is unknown."""
-    data = run.evaluator.data()
-    if run.policy != "unknown" or data.ok.all() or grounds.posterior is None:
-        return grounds
-    ensemble, safe = grounds.posterior.ensemble, run.trainer.fit(data, "safe")
-    without = replace(ensemble, components=ensemble.components[:-1], system=run.trainer.system)
-    if ensemble.component is not None:
-        safe, without = safe.only(ensemble.component, data.values.shape[1]), replace(without, system=System())
-    posterior, extrapolated = (
-        run.sampler().integrate_finely(each, data.u, cov) for each in (safe.at(ensemble.fixed), without)
-    )
-    return replace(grounds, if_safe=IfSafe(posterior, extrapolated.pf))

@@ -30,6 +30,10 @@ JUMPS = (
     "g jumps, and finding out where takes many calls. If you can, return both cases as outputs, with what decides "
     "between them, and choose in the limit state."
 )
+FAILS_ELSEWHERE = (
+    "Calls fail where g says that the structure is safe, and finding out where takes many calls. Mend the model if "
+    "you can, or give retries if they fail at random."
+)
 _REMEDIES = {"noise": NOISY, "jump": JUMPS, "kinks": ROUGH}
 STALLED = "Learning has stalled: at this rate the budget will not reach tol. Loosen tol, or raise the budget."
 
@@ -59,6 +63,8 @@ def advice(ensemble: Ensemble, steps: Sequence[Step], budget: int) -> list[str]:
     needed, made = calls_needed(steps), steps[-1].n_calls
     if needed is not None and needed < made / 2:
         return []
+    if ensemble.failed and not ensemble.failed.explained.all():
+        return [FAILS_ELSEWHERE]
     causes = {each.difficulty for each in ensemble.leaders} - ({"noise"} if not ensemble.counts_noise else set())
     found = [remedy for cause, remedy in _REMEDIES.items() if cause in causes][:1]
     return [*found, *[STALLED] * (len(steps) >= _ENOUGH and (needed is None or made + needed > budget))]

@@ -117,8 +117,8 @@ def _call(run: ActiveRun, state: State, proposal: Proposal | None) -> None:
     points = np.vstack([given, state.ranking.choose(room, np.vstack([evaluator.pending, given]))])
     shared: Note = {"stage": state.stage.name, "step": state.history[-1]._for_note()}
     shared |= {"filling": True} if state.may_stop and len(points) > len(given) else {}
-    expected = enumerate(state.ensemble.expectations(points))
-    notes = [{"why": why if i < len(given) else "learn", "expected": each, **shared} for i, each in expected]
+    expected = enumerate(state.ensemble.predictions(points))
+    notes = [{"why": why if i < len(given) else "learn", **each, **shared} for i, each in expected]
     return _evaluate(evaluator, points, notes)
 
 

@@ -84,8 +84,9 @@ def _stuck(name: str, values: Array, x: Array) -> list[str]:
     # With few values in all it is a count or a verdict.
     if len(groups) >= _ENOUGH and apart >= max(3, 3 * len(groups[1]), _STUCK_SHARE * len(values)):
         return [
-            f"The output {name} sticks at {shown}, in {len(most)} of {len(values)} calls. If that is where the solver "
-            "stops or a default that it prints, those calls have failed."
+            f"The output {name} sticks at {shown}, in {len(most)} of {len(values)} calls. That is right if it has a "
+            "plateau, as a strength has while the steel is cool. If it is a default that the solver prints when it "
+            "gives up, those calls have failed."
         ]
     return []
 

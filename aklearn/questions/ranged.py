@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from aklearn.active.assessment import FAILED_REGION, failed_region, left_undone
+from aklearn.active.assessment import left_undone
+from aklearn.active.bounded_calls import of_failed_calls, of_rounding
 from aklearn.active.initial_design import usual_start
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
@@ -53,6 +54,8 @@ def unfinished(run: ActiveRun, ensemble: Ensemble) -> PfPosterior:
 
 def remarks(run: ActiveRun, ensemble: Ensemble, pf: float, has_finished: bool) -> list[str]:
     """What a run at one value of the parameters would warn of, beside its interval."""
-    region = failed_region(run, ensemble, run.tol)
-    found = [] if region is None else [FAILED_REGION.format(region)]
+    found = []
+    if any(ensemble.steps) or not run.evaluator.data().ok.all():
+        posterior = unfinished(run, ensemble)
+        found = [*of_failed_calls(run, posterior, run.tol)[1], *of_rounding(run, posterior)]
     return found if has_finished else [*found, *left_undone(run, ensemble, pf)]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aklearn.active.acquisition.exploration import count_of
-from aklearn.active.assessment import with_failed_calls
+from aklearn.active.bounded_calls import with_failed_calls
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import Grounds, doubt_of, estimate_of, so_far
 from aklearn.active.run import ActiveRun

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from aklearn.base.arrays import Array
 from aklearn.base.threads import single_threaded
 from aklearn.inputs.system import System
+from aklearn.storage.calls import Note
+from aklearn.surrogates.bounds.divergence import FailedCalls
 from aklearn.surrogates.error_scale import predicted_band
 from aklearn.surrogates.exact import Exact
 from aklearn.surrogates.protocol import Members, Surrogate
@@ -18,7 +20,7 @@ from aklearn.surrogates.updating import Given, Reading
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Rival surrogates for each component of ``system``. If calls have failed, a last one says where they do."""
+    """Rival surrogates for each component of ``system``. A last one may say where calls fail."""
 
     components: list[Members]
     system: System
@@ -31,6 +33,8 @@ class Ensemble:
     outdone: bool = False  # whether our own Kriging has joined a user's surrogate
     coarse: Ensemble | None = None  # of the coarse model, on which it rests
     component: int | None = None  # the limit state that it has been narrowed to
+    failed: FailedCalls | None = None  # where those are taken as bounds on the limit states
+    steps: tuple[float, ...] = ()  # to which each limit state is rounded, or 0
 
     def at(self, fixed: ArrayLike) -> Ensemble:
         """Parameters beyond those given stay as they are."""
@@ -66,6 +70,9 @@ class Ensemble:
 
     def only(self, c: int, named: int) -> Ensemble:
         """Of limit state ``c`` among the ``named`` ones. Where calls have failed counts as it does for the system."""
+        if self.failed and named > 1:
+            parts = [*(self.components[k] for k in (c, *self.failed.others(c))), *self.failed.region(c)]
+            return replace(self, components=parts, system=System(tuple((k,) for k in range(len(parts)))), component=c)
         if len(self.components) == named or not self.leaders[-1].classifies:
             return replace(self, components=[self.components[c]], system=System(), component=c)
         system = System().or_fails(1) if (len(self.components) - 1,) in self.system.cut_sets else System().and_fails(1)
@@ -95,8 +102,17 @@ class Ensemble:
             margins.append(np.min([mean - sigmas * std - level for mean, std, level in predictions], axis=0))
         return self.system.margin(margins)
 
+    def predictions(self, u: Array) -> list[Note]:
+        """For the notes of calls at these points. Where the band of g does not say, they get the chance of failure."""
+        notes: list[Note] = [{"expected": each} for each in self.expectations(u)]
+        if len(u) and (self.failed or any(self.steps)):
+            # It is not known of a call whose rounding is error, and no risk.
+            chances = self.call_chance(u).tolist() if self.counts_noise else [None] * len(u)
+            return [note | {"chance": each} for note, each in zip(notes, chances, strict=True)]
+        return notes
+
     def expectations(self, u: Array) -> list[list[list[float]]]:
-        """For the notes: per point and limit state, the g predicted and one σ to either side, before it is scaled."""
+        """Per point and limit state, the g predicted and one σ to either side, before it is scaled."""
         if not (self.unscaled and len(u)):
             return [[] for _ in u]
         return np.stack([predicted_band(each, u) for each in self.unscaled], axis=1).tolist()

@@ -32,9 +32,9 @@ def predicted_band(surrogate: Surrogate, u: Array) -> Array:
 
 
 class Checked(NamedTuple):
-    """A call's ``g``, the ``chance`` of failure that was predicted for it, and the error ``scale`` after it."""
+    """Whether a call has ``failed``, the ``chance`` of that which was predicted, and the error ``scale`` after it."""
 
-    g: float
+    failed: bool
     chance: float
     scale: float
 
@@ -47,11 +47,15 @@ def checked_predictions(data: Data, component: int) -> list[Checked]:
     total, count, scale, found = PRIOR**2, 1.0, PRIOR, []
     for note, g in zip(data.notes, data.values[:, component].tolist(), strict=True):
         is_predicted = note.get("why") in ("learn", "minimise") and len(note.get("expected") or ()) > component
-        if is_predicted and math.isfinite(g):
-            band = note["expected"][component]
-            chance = float(ndtr(_standardised(0.0, *band) / scale))
+        if not is_predicted or not (math.isfinite(g) or "chance" in note):
+            continue
+        band = note["expected"][component]
+        chance = float(ndtr(_standardised(0.0, *band) / scale))
+        if "chance" in note:  # which is the system's, and so tests a limit state only if that stands alone
+            chance = note["chance"] if data.values.shape[1] == 1 and note["chance"] is not None else math.nan
+        if math.isfinite(g):
             total, count = MEMORY * total + min(abs(_standardised(g, *band)), _LARGEST) ** 2, MEMORY * count + 1
-            found.append(Checked(g, chance, scale := max(math.sqrt(total / count), 1.0)))
+        found.append(Checked(not g > 0, chance, scale := max(math.sqrt(total / count), 1.0)))
     return found
 
 

@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
 
 def verdict(data: Data, component: int) -> Verdict:
     """On the predictions for one limit state."""
-    outcomes = [(each.g <= 0, each.chance) for each in checked_predictions(data, component)]
+    outcomes = [each[:2] for each in checked_predictions(data, component) if not math.isnan(each.chance)]
     (too_few, once_few), (too_many, once_many) = (_tested(outcomes, odds) for odds in (1 / ODDS, ODDS))
     return Verdict(too_few, too_many, once_few or once_many)
 

@@ -75,6 +75,10 @@ class Surrogate(Protocol):
         """The correlation between the surrogate at ``a`` and a call at ``b``, given its σ at both."""
         return self.covariance(a, b) / np.outer(std_a, np.hypot(std_b, self.noise))
 
+    def aimed(self, point: Array) -> Array:
+        """Where to call in order to learn about this point. That is the point itself, unless g is rounded."""
+        return point
+
     @property
     def classifies(self) -> bool:
         """Whether it knows only on which side of zero g lies."""
@@ -128,5 +132,5 @@ Members: TypeAlias = list[tuple[float, Surrogate]]
 class Fitter(Protocol):
     """Fits one function again and again as its data grow. What it keeps between fits only saves time."""
 
-    def fit(self, u: Array, g: Array, effort: Effort, offset: float = 0.0) -> Members:
-        """``g`` may be an output less an ``offset``."""
+    def fit(self, u: Array, g: Array, effort: Effort, offset: float | None = None) -> Members:
+        """``g`` is a limit state, or else an output less an ``offset``."""

@@ -1,25 +1,40 @@
-"""A limit state that is exactly zero with some probability, as one of discrete values can be.
+"""A limit state that is exactly zero with some probability, as a rounded one or one of discrete values can be.
 
 g = 0 is failure. A surrogate's errors would split such points evenly between the two sides, so its limit is moved off.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.inputs.inequality import TIE
+from aklearn.surrogates.bounds.expectation_propagation import sign_information
 from aklearn.surrogates.protocol import Members, Surrogate
 
+_OFF_GRID = 1e-5  # of a step
+_ROUNDING_ERROR = 1.2  # times the σ of rounding, up to which a fitted noise is taken to be just that
 _TIES = 2  # calls at zero, which chance does not give
 _CLEARANCE = 1e-3  # of the spread of g: where g is continuous as well, this moves Pf by under 1 %
 
 
-def clear_of_ties(members: Members, g: Array) -> Members:
-    """With the limit between the calls that gave zero and the nearest on the other side, if there are such."""
+def between_steps(g: Array, step: float) -> float:
+    """The value at which g, if rounded to this step as its values are, passes from safe to failed."""
+    return float(g[0] - step * math.ceil(g[0] / step - _OFF_GRID) + step / 2)
+
+
+def clear_of_ties(members: Members, g: Array, step: float) -> Members:
+    """With the limit between the calls that gave zero and the nearest on the other side, if there are such.
+
+    If g comes in steps, that is halfway between two of them.
+    """
+    if step and not members[0][1].classifies:
+        rounded: Any = [(weight, _Rounded(each, between_steps(g, step), step)) for weight, each in members]
+        return rounded
     is_tied = np.isin(g, (-TIE, 0, TIE))
     if is_tied.sum() < _TIES or is_tied.all() or members[0][1].classifies:
         return members
@@ -51,14 +66,38 @@ class _Offset:
     def unsliced(self, u: Array) -> tuple[Any, Array, float]:
         return self, u, 1.0
 
-    def believing(self, u: Array) -> _Offset:
+    def believing(self, u: Array) -> Self:
         return replace(self, base=self.base.believing(u))
 
-    def inflated(self, factor: float) -> _Offset:
+    def inflated(self, factor: float) -> Self:
         return replace(self, base=self.base.inflated(factor))
 
-    def approximated(self) -> _Offset:
+    def approximated(self) -> Self:
         return replace(self, base=self.base.approximated())
 
-    def complete(self) -> _Offset:
+    def complete(self) -> Self:
         return replace(self, base=self.base.complete())
+
+
+@dataclass(frozen=True)
+class _Rounded(_Offset):
+    """The same of a g that comes in steps. The limit is then sharp, and rounding is no noise about it."""
+
+    step: float
+
+    @property
+    def _rounding(self) -> float:
+        return float(self.latent(self.step / 2) - self.latent(-self.step / 2)) / 12**0.5
+
+    @property
+    def noise(self) -> float:
+        return math.sqrt(max(self.base.noise**2 - (_ROUNDING_ERROR * self._rounding) ** 2, 0.0))
+
+    def call_chance(self, u: Array) -> Array:
+        return Surrogate.call_chance(self, u)
+
+    def informs(self, a: Array, b: Array, std_a: Array, std_b: Array) -> Array:
+        """Where σ is well within a step, a call tells only a sign."""
+        share, z = std_b**2 / (std_b**2 + self._rounding**2), (self.mean(b) - self.latent(0.0)) / std_b
+        as_if_exact = np.hypot(std_b, self.base.noise) / np.hypot(std_b, self.noise)
+        return self.base.informs(a, b, std_a, std_b) * as_if_exact * np.sqrt(share + (1 - share) * sign_information(z))

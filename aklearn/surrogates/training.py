@@ -16,6 +16,8 @@ from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
 from aklearn.problem.evidence.quantities import Evidence
 from aklearn.problem.margin import Wiring
+from aklearn.surrogates.bounds.censoring import grid_step
+from aklearn.surrogates.bounds.divergence import FailedCalls, divergence, failed_region
 from aklearn.surrogates.choice import fitter_of, load_surrogate, users_part
 from aklearn.surrogates.classification.classifier import TWO_VALUED, classify
 from aklearn.surrogates.effort import Effort
@@ -36,7 +38,6 @@ _CLEARLY_BETTER = 0.5  # the share of another surrogate's error that one must le
 _AFTER_REJECTION = 0.3  # the same for outputs whose predictions were rejected; at a half, the choice kept changing
 _TOO_SURE = 3.0  # an error scale: most of its recent predictions were far outside their bands
 _SPANNED = 0.5  # σ over √n: the least singular value of a usual start is several times that
-_OUTWEIGHS = 100  # times the largest g: the scale of the region where calls fail, so that it never sets the margin
 
 
 class Trainer:
@@ -71,7 +72,7 @@ class Trainer:
         is_users = users_part(surrogate := load_surrogate(surrogate)) is not None
         if noise and isinstance(surrogate, Kriging):
             surrogate = NoisyKriging(**vars(surrogate))
-        self._features = self._read = Features(space, read)
+        self._features = self.features = Features(space, read)
         whole = Features(space) if is_users else None
         self._fitters: list[Fitter] = [fitter_of(surrogate, whole or self._features) for _ in range(count)]
         if noise == "stochastic":  # the limit states scatter together, so their system is learned as one more
@@ -82,8 +83,8 @@ class Trainer:
         self._learners: list[OutputLearner] = []
         if wiring is not None and isinstance(surrogate, Kriging):  # a regressor has no covariance of outputs
             if list(read) != wiring.columns:
-                read, self._read = wiring.columns, Features(space, wiring.columns)
-            self._learners = [OutputLearner(wiring, i, surrogate, whole or self._read) for i in range(count)]
+                read, self.features = wiring.columns, Features(space, wiring.columns)
+            self._learners = [OutputLearner(wiring, i, surrogate, whole or self.features) for i in range(count)]
         behind = space.ancestors(read)
         ranged, random = [j for j in behind if j < space.ranged], [j for j in behind if j >= space.ranged]
         spanned = space.dependence.span(random)
@@ -91,7 +92,7 @@ class Trainer:
         self.axes = np.vstack(
             [np.eye(space.dimension)[ranged], np.eye(space.dimension)[space.ranged :] if is_whole else spanned]
         )
-        self.size = min(len(self.axes), self._read.dimension)
+        self.size = min(len(self.axes), self.features.dimension)
 
     def varies(self, data: Data) -> bool:
         """Whether there is anything to fit yet."""
@@ -101,15 +102,17 @@ class Trainer:
 
     def unspanned(self, data: Data) -> int:
         """The number of directions among the random variables in which the calls hardly differ."""
-        is_random = np.array([name not in self.space.names[: self.space.ranged] for name in self._read.names], bool)
-        x = self._read("normal", data.u)[:, is_random]
+        is_random = np.array([name not in self.space.names[: self.space.ranged] for name in self.features.names], bool)
+        x = self.features("normal", data.u)[:, is_random]
         spreads = np.linalg.svd(x - x.mean(axis=0), compute_uv=False) if x.size else np.empty(0)
         return max(self.size - int(np.sum(~is_random)) - int(np.sum(spreads * len(x) ** 0.5 > _SPANNED)), 0)
 
-    def _members(self, i: int, data: Data, effort: Effort, coarse: Surrogate | None = None) -> Members:
+    def _members(
+        self, i: int, data: Data, effort: Effort, coarse: Surrogate | None = None, was_rejected: bool = False
+    ) -> Members:
         g = data.values[:, i]
         of_outputs = self._learners[i].fit(data, effort) if self._learners else []
-        is_suspect = bool(of_outputs) and verdict(data, i).ever
+        is_suspect = bool(of_outputs) and was_rejected
         if of_outputs and of_outputs[0][1].simple and coarse is None and not is_suspect:
             return [*of_outputs]
         if not of_outputs and len(g) >= TWO_VALUED and len(np.unique(g)) == 2 and g.min() <= 0 < g.max():
@@ -131,7 +134,7 @@ class Trainer:
 
     @single_threaded
     def fit(self, data: Data, policy: str, effort: Effort = Effort.USUAL) -> Ensemble:
-        """A failed call never enters the limit states' data. ``policy`` says how the region of such calls counts."""
+        """``policy`` says how failed calls count. As failures they are bounds on g, where g can explain them."""
         good, system = data.take(data.ok), self.system
         named = self._named
         if self._evidence and self._evidence.learned:
@@ -145,9 +148,8 @@ class Trainer:
             system = System(((named,),))
         rough = self.coarse(effort) if self.coarse else None
         coarse = dict(enumerate(rough.leaders if rough else ()))
-        components = [self._members(i, good, effort, coarse.get(i)) for i in range(len(self._fitters))]
-        if self.noise is None:
-            components = [clear_of_ties(members, good.values[:, i]) for i, members in enumerate(components)]
+        rejected = [i < named and bool(self._learners) and verdict(data, i).ever for i in range(len(self._fitters))]
+        components = [self._members(i, good, effort, coarse.get(i), each) for i, each in enumerate(rejected)]
         scales = [
             error_scale(good, i) if self._recalibrate and not members[0][1].classifies else 1.0
             for i, members in enumerate(components)
@@ -159,14 +161,13 @@ class Trainer:
         if self._own is not None and effort == Effort.THOROUGH:
             components, outdone = _with_our_own(self._own, components, scales, good)
         unscaled = tuple(each[0][1].inflated(1 / k) for each, k in zip(components, scales, strict=True))
+        steps = [0.0 if self.noise == "stochastic" or self.space.discrete else grid_step(g) for g in good.values.T]
+        if self.noise is None:
+            components = list(map(clear_of_ties, components, good.values.T, steps))
         of_evidence = components[named:]
-        components = components[:named] if self._evidence else components
+        components, failed = components[:named] if self._evidence else components, None
         if len(good) < len(data):
-            # Counted as safe, the system fails only where the model runs; else also wherever it does not.
-            safe = policy == "safe"
-            scale = _OUTWEIGHS * (float(np.abs(good.values).max()) or 1.0)
-            components.append([(1.0, classify(self._read, data.u, data.ok != safe, scale))])
-            system = (system.and_fails if safe else system.or_fails)(len(components) - 1)
+            components, system, failed = self._with_failed_calls(components, system, data, policy)
         given = _given(self._evidence, components, system, of_evidence) if self._evidence else None
         return Ensemble(
             components,
@@ -178,6 +179,26 @@ class Trainer:
             unscaled=unscaled if self._recalibrate else (),
             outdone=outdone,
             coarse=rough,
+            failed=failed,
+            steps=tuple(steps[:named]),
+        )
+
+    def _with_failed_calls(
+        self, components: list[Members], system: System, data: Data, policy: str
+    ) -> tuple[list[Members], System, FailedCalls | None]:
+        """Those that g does not explain get a region of their own, as one more component."""
+        failed = None
+        if policy == "failure" and self.noise != "stochastic" and not any(m[0][1].classifies for m in components):
+            components, failed = divergence(components, system, data, self.features)
+        unexplained = ~failed.explained if failed else np.ones(np.sum(~data.ok), bool)
+        if not unexplained.any():
+            return components, system, failed
+        # Counted as safe, the system fails only where the model runs; else also wherever it does not.
+        region = failed_region(self.features, data, unexplained, fails_inside=policy != "safe")
+        return (
+            [*components, region],
+            (system.and_fails if policy == "safe" else system.or_fails)(len(components)),
+            failed,
         )
 
 

@@ -31,9 +31,13 @@ class Ranking:
         return self.posterior.targets()
 
     @cached_property
+    def _first(self) -> Target:
+        return self._drawn()
+
+    @cached_property
     def _scores(self) -> tuple[Array, Array]:
         """The candidates and their scores."""
-        return self._score(self._drawn())
+        return self._score(self._first)
 
     @property
     def best(self) -> float:
@@ -89,8 +93,8 @@ class Ranking:
                     target._replace(u=target.u[own].astype(float), weights=target.weights[own], latent=None), chosen
                 )
             else:
-                u, scores = self._scores
-            for point in (u[i].astype(float) for i in self._unknown(u, scores)):
+                target, (u, scores) = self._first, self._scores
+            for point in (target.surrogate.aimed(u[i].astype(float)) for i in self._unknown(u, scores)):
                 if not any(np.allclose(point, other, rtol=0, atol=1e-9) for other in chosen):
                     chosen.append(point)
                     break

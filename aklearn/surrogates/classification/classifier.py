@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from aklearn.base.arrays import Array
-from aklearn.surrogates.classification.expectation_propagation import propagate
+from aklearn.surrogates.bounds.expectation_propagation import propagate_signs
 from aklearn.surrogates.gp.kernel import LENGTHS, Kernel, initial_theta
 from aklearn.surrogates.gp.posterior import Posterior
 from aklearn.surrogates.gp.process import GaussianProcess
@@ -19,13 +19,12 @@ _SETTINGS = [(2, -6, -4, 0), (2, -2, 0, 0), (0, 0, 0, 0), (0, -2, 2, -0.7), (-2,
 
 def classify(features: Features, u: Array, positive: Array, scale: float = 1.0) -> GaussianProcess:
     """A latent function that is above zero where ``positive``. ``scale`` converts it to the units of g."""
-    x, signs = features("normal", u), np.where(positive, 1.0, -1.0)
-    fits = []
+    x, fits = features("normal", u), []
     for linear, quadratic, stationary, shift in _SETTINGS:
         theta = initial_theta(x.shape[1])
         theta[:3] = linear, quadratic, stationary
         theta[LENGTHS] += shift
-        fits.append((*propagate(_KERNEL.covariance(x, x, theta), signs), theta))
+        fits.append((*propagate_signs(_KERNEL.covariance(x, x, theta), positive)[:3], theta))
     _, means, variances, theta = max(fits, key=lambda fit: fit[0])
     posterior = Posterior(_KERNEL, theta, x, means, variances)
     # Signs say nothing of the latent function's size, and a Gaussian turns that doubt into doubt about every

@@ -22,6 +22,7 @@ from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.transforms.warp import Warp
 
 WARP_PENALTY = 1.5  # for the warp's fitted constant, as Schwarz's criterion charges at 20 calls
+KINK_PENALTY = 6.0  # few models have a kink at zero, and it must not stand in for a bend
 _AMPLITUDE_STEPS = math.exp(-3), math.exp(6)  # factors on the amplitudes between two fits
 _WORTH_A_STEP = 0.3  # the logarithm of the least that pays for another factorisation
 _NOISE_FLOOR = -16.0  # a log variance below which noise is rounding
@@ -52,15 +53,29 @@ def spread(n: int) -> Array:
     return evenly_spaced(n, _FIT_POINTS)
 
 
+def climbed(candidate: Candidate, x: Array, response: Response, backend: Backend, steps: int) -> Candidate:
+    """With better hyperparameters, and not yet scored."""
+    if (found := candidate.kernel.learned(x, response, candidate.theta, steps)) is not None:
+        return replace(candidate, kernel=found.kernel, theta=found.theta, warp=found.warp)
+    return replace(candidate, theta=maximise(backend, candidate.kernel, x, response.y, candidate.theta, steps))
+
+
 class Table:
     """The values ``g (n,)`` of one limit state at ``u (n, d)``, or those of an output less its ``offsets``.
 
-    A coarse model's ``trend`` enters each candidate whose evidence it raises.
+    A coarse model's ``trend`` enters each candidate whose evidence it raises. With ``may_kink``, so may a kink.
     """
 
     def __init__(
-        self, features: Features, u: Array, g: Array, offsets: Any = 0.0, trend: CoarseTrend | None = None
+        self,
+        features: Features,
+        u: Array,
+        g: Array,
+        offsets: Any = 0.0,
+        trend: CoarseTrend | None = None,
+        may_kink: bool = False,
     ) -> None:
+        self._may_kink = may_kink
         self.features, self.u, self.g, self.offsets, self.trend = features, u, g, offsets, trend
         self._coarse = trend.mean(u) if trend else np.empty(0)
         self._x: dict[str, Array] = {}
@@ -68,8 +83,13 @@ class Table:
     def __len__(self) -> int:
         return len(self.g)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether every call gives its value, and not only a bound."""
+        return True
+
     def take(self, rows: Array) -> Table:
-        return type(self)(self.features, self.u[rows], self.g[rows], self.offsets, self.trend)
+        return type(self)(self.features, self.u[rows], self.g[rows], self.offsets, self.trend, self._may_kink)
 
     def x(self, inputs: str) -> Array:
         if inputs not in self._x:
@@ -85,16 +105,14 @@ class Table:
         response = Response(self._standardised(candidate)[rows], candidate.warp)
         if candidate.warp.family != "log" or candidate.slope or not np.ptp(self.g[rows]):
             return response
-        return replace(response, g=self.g[rows], ends=(min(self.g.min(), 0), max(self.g.max(), 0)))
+        straight = candidate.warp.straightened(self.g)
+        return replace(response, g=self.g[rows], ends=(min(straight.min(), 0), max(straight.max(), 0)))
 
     def improved(self, candidate: Candidate, backend: Backend, steps: int) -> Candidate:
         """After about ``steps`` evaluations of the likelihood, or five times as many for learned directions."""
-        rows, kernel = spread(len(self)), candidate.kernel
-        x, response = self.x(candidate.inputs)[rows], self._response(candidate, rows)
-        if (found := kernel.learned(x, response, candidate.theta, steps)) is not None:
-            return self.scored(replace(candidate, kernel=found.kernel, theta=found.theta, warp=found.warp))
-        theta = maximise(backend, kernel, x, response.y, candidate.theta, steps)
-        return best_of(candidate, self.scored(replace(candidate, theta=theta)))
+        rows = spread(len(self))
+        found = climbed(candidate, self.x(candidate.inputs)[rows], self._response(candidate, rows), backend, steps)
+        return best_of(candidate, self.scored(found)) if found.kernel is candidate.kernel else self.scored(found)
 
     def scored(self, candidate: Candidate, keep_warp: bool = False) -> Candidate:
         """With its evidence, at the best warp of its family and the best overall amplitude.
@@ -103,11 +121,12 @@ class Table:
         """
         x, g, n, kernel, theta = self.x(candidate.inputs), self.g, len(self), candidate.kernel, candidate.theta.copy()
         kernel = kernel.adapted(x, standardised(candidate.warp.forward(g))[0], theta)
-        family = candidate.warp.family
-        constants = np.array([candidate.warp.c]) if keep_warp else candidate.warp.rivals(g, -self.offsets)
-        grid = Warp(family, constants[:, None])
+        warp = candidate.warp
+        grid = warp.grid(g, -self.offsets, self._may_kink and not self.trend)
+        grid = Warp(warp.family, np.array([[warp.c]]), np.array([[warp.kink or 1.0]])) if keep_warp else grid
         outputs, _, scales = standardised(np.atleast_2d(grid.forward(g)))
         jacobians = grid.log_slope(g).sum(axis=-1) - n * np.log(scales)
+        jacobians -= 0.0 if grid.kink is None else KINK_PENALTY * (grid.kink[:, 0] != 1)
         factor = cholesky(kernel.matrix(x, theta))
         coarse = standardised(np.atleast_2d(grid.continued(self._coarse)))[0] if self.trend else None
         misfit, gains, slopes, precisions = _regressed(factor, outputs, coarse)
@@ -120,8 +139,8 @@ class Table:
             factor = cholesky(kernel.matrix(x, theta))
             misfit, gains, slopes, precisions = _regressed(factor, outputs, coarse)
         evidence = jacobians[best] + gains[best] + log_likelihood(factor, misfit[best]) + kernel.log_prior(theta)
-        evidence -= WARP_PENALTY * (family != "none")
-        warp = Warp(family, float(constants[best]))
+        evidence -= WARP_PENALTY * (warp.family != "none")
+        warp = grid.row(best)
         return Candidate(kernel, candidate.inputs, warp, theta, float(evidence), float(slopes[best]), precisions[best])
 
     def surrogate(self, candidate: Candidate) -> GaussianProcess:

@@ -81,6 +81,7 @@ class Kernel:
     trend: str = "quadratic"
     tied: bool = False
     noisy: bool = field(default=False, kw_only=True)  # whether the user has said that the model scatters
+    site_variances: Any = field(default=0.0, kw_only=True, compare=False)  # of each call, while it is being fitted
     structure: ClassVar[str] = "axes"  # what its stationary part sees
 
     @property
@@ -178,7 +179,7 @@ class Kernel:
         if correlation is not None:
             correlation.flat[:: len(x) + 1] = self.diagonal(x, theta)
         out = self.joined(self.correlation(x, x, theta) if correlation is None else correlation, basis, basis, theta)
-        out.flat[:: len(x) + 1] += nugget(theta)
+        out.flat[:: len(x) + 1] += nugget(theta) + self.site_variances
         return out
 
 

@@ -92,4 +92,5 @@ class GaussianProcess(Surrogate):
     def describe(self) -> str:
         kernel = self.posterior.kernel
         output = "sign only" if self.warp is None else {"none": "plain"}.get(self.warp.family, self.warp.family)
-        return f"{kernel.describe()}, {kernel.trend} trend, {self.inputs} inputs, {output} output"
+        kink = f" that is {self.warp.kink:.2g} times as steep below zero" if self.warp and self.warp.kink else ""
+        return f"{kernel.describe()}, {kernel.trend} trend, {self.inputs} inputs, {output} output{kink}"

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Response:
 
     Where ``g`` holds them before a logarithmic warp, a kernel may fit that warp's ``bend`` beside its own parameters.
     The bend is the range of g over its distance from the pole, with a sign, so that 0 is a straight line.
+
+    A call that is not ``exact`` enters by its site, whose mean lies an ``excess`` from its standardised value.
     """
 
     y: Array
@@ -35,6 +38,8 @@ class Response:
     weight: float = 1.0
     g: Array = field(default_factory=lambda: np.empty(0))
     ends: tuple[float, float] = (0.0, 0.0)  # between which the pole must not lie
+    exact: Any = True
+    excess: Any = 0.0
 
     @property
     def _range(self) -> float:
@@ -55,7 +60,7 @@ class Response:
         if not len(self.g):
             return self.warp
         bend = np.copysign(max(abs(bend), _STRAIGHT), bend)
-        return Warp("log", float(self.ends[int(bend < 0)] - self._range / bend))
+        return replace(self.warp, c=float(self.ends[int(bend < 0)] - self._range / bend))
 
     def at(self, bend: float) -> tuple[Array, float]:
         """The standardised values under another bend, and the logarithm of their Jacobian."""
@@ -63,4 +68,4 @@ class Response:
             return self.y, 0.0
         warp = self.warp_at(bend)
         y, _, scale = standardised(warp.forward(self.g))
-        return y, float(warp.log_slope(self.g).sum() - len(y) * np.log(scale))
+        return y + self.excess, float(np.sum(warp.log_slope(self.g) - np.log(scale), where=self.exact))

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from aklearn.base.arrays import Array
+from aklearn.surrogates.bounds.censored_table import table_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.backends import with_numpy
 from aklearn.surrogates.gp.backends.fitting import Backend, choose_backend, load_backend
@@ -59,14 +60,19 @@ class Selector:
         if library_of(options.kernel):  # whose own parameters are meant for one kind of input
             self._kernel = UserKernel.of(options.kernel, options.trend, features.dimension)
             self.options = replace(options, inputs=options.inputs or "normal")
-        self._restarted_at = 0
+        self._restarted_at, self._was_exact = 0, True
         self._fitted_at = self._subspaces_at = self._discontinuities_at = self._turn = self._subspace_turn = 0
 
     def fit(
-        self, u: Array, g: Array, effort: Effort = Effort.USUAL, offset: float = 0.0, coarse: Surrogate | None = None
+        self,
+        u: Array,
+        g: Array,
+        effort: Effort = Effort.USUAL,
+        offset: float | None = None,
+        coarse: Surrogate | None = None,
     ) -> Members:
         """The best few surrogates with their weights, best first."""
-        whole = Table(self.features, u, g, offset, CoarseTrend(coarse) if coarse else None)
+        whole = table_of(self.features, u, g, offset, CoarseTrend(coarse) if coarse else None)
         return [(weight, whole.surrogate(candidate)) for weight, candidate in self.choose(whole, effort)]
 
     def renew(self) -> None:
@@ -78,6 +84,8 @@ class Selector:
             extremes = np.ravel([table.g.argmin(axis=0), table.g.argmax(axis=0)])
             table = table.take(np.union1d(spread(len(table)), extremes))
         d = self.features.dimension
+        if table.is_exact != self._was_exact:  # what was fitted took the bounds for values, or the reverse
+            self._pool, self._fitted_at, self._was_exact = [], 0, table.is_exact
         new = abs(len(table) - self._fitted_at)
         self._pool = _ranked([table.scored(candidate) for candidate in self._pool or [self._first(d)]])
         light = effort == Effort.LIGHT
@@ -93,9 +101,7 @@ class Selector:
             search(steps=_STEPS, breadth=_BREADTH[effort], subspaces=2)
         elif new >= max(_GROWTH * len(table), _FEW_CALLS if light else 1):
             search(steps=_STEPS, breadth=_BREADTH[effort], subspaces=int(len(table) >= self._subspaces_at + _FEW_CALLS))
-        weights = np.exp([(c.evidence - self._pool[0].evidence) / _TEMPERATURE for c in self._pool[:MEMBERS]])
-        weights = weights[weights > _LEAST_WEIGHT]
-        return [(float(w / weights.sum()), c) for w, c in zip(weights, self._pool, strict=False)]
+        return list(zip(weighed([each.evidence / _TEMPERATURE for each in self._pool]), self._pool, strict=False))
 
     def _first(self, d: int) -> Candidate:
         options = self.options
@@ -141,7 +147,12 @@ class Selector:
         """Starts for a kernel with a jump, where the leader misses a few calls by far more than the rest."""
         leader, d = self._pool[0], self.features.dimension
         free = self.options.kernel is None and table.g.ndim == 1 and can_learn(2, len(table), max(d, _JUMP_VARIABLES))
-        if not free or self._kernel.noisy or table.trend or leader.kernel.structure == "discontinuity":
+        if (
+            not (free and table.is_exact)
+            or self._kernel.noisy
+            or table.trend
+            or leader.kernel.structure == "discontinuity"
+        ):
             return []
         posterior = table.surrogate(leader).posterior
         mean, std = posterior.leave_one_out()
@@ -183,6 +194,13 @@ class Selector:
         if not isinstance(options.kernel, str):
             found += [replace(leader, kernel=other) for other in kernel.variations(n, d)]
         return [candidate for candidate in found if candidate.kind != leader.kind]
+
+
+def weighed(log_weights: list[float]) -> list[float]:
+    """The weights of the first few rivals, as far as they are worth their predictions. The best must come first."""
+    weights = np.exp(np.array(log_weights[:MEMBERS]) - log_weights[0])
+    weights = weights[weights > _LEAST_WEIGHT]
+    return (weights / weights.sum()).tolist()
 
 
 def with_powers(start: Candidate, features: Features, options: Kriging) -> Candidate:

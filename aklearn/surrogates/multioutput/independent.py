@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from aklearn.base.arrays import Array
+from aklearn.surrogates.bounds.censored_table import table_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.backends import with_numpy
 from aklearn.surrogates.gp.evidence import Candidate, Table, best_of
@@ -57,11 +58,11 @@ class IndependentFits:
             return {}
         found = {}
         for j in columns.tolist():
-            table = Table(self._features, u, y[:, j] - offsets[j], offsets[j])
+            table = table_of(self._features, u, y[:, j] - offsets[j], offsets[j])
             start = self._start(replace(shared, warp=Warp(shared.warp.family, float(shared.warp.c[j]))))
             self._fits[j] = _refitted(table, start, self._fits.get(j), effort)
             own = self._fits[j].candidate
-            if own.evidence - own.kernel.log_prior(own.theta) > likelihoods[j]:
+            if not table.is_exact or own.evidence - own.kernel.log_prior(own.theta) > likelihoods[j]:
                 found[j] = table.surrogate(own)
         return found
 

@@ -13,6 +13,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from aklearn.base.arrays import Array, evenly_spaced, squared_norms
+from aklearn.surrogates.bounds.censored_table import CensoredTable
+from aklearn.surrogates.bounds.censoring import censoring_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.evidence import Table
 from aklearn.surrogates.gp.process import GaussianProcess
@@ -126,12 +128,15 @@ class EmulatorFitter:
     def __init__(self, options: Kriging, features: Features) -> None:
         self._selector, self._features = Selector(options, features), features
 
-    def fit(self, u: Array, g: Array, effort: Effort, offset: float = 0.0) -> Members:
+    def fit(self, u: Array, g: Array, effort: Effort, offset: float | None = None) -> Members:
         rows = np.union1d(evenly_spaced(len(g), _CHOOSING), [g.argmin(), g.argmax()])  # the warp must hold for all
-        table = Table(self._features, u[rows], g[rows], offset)
+        censoring = censoring_of(g, self._features("normal", u), is_limit_state=True, has_steps=False)
+        parts = self._features, u[rows], g[rows], 0.0
+        table = CensoredTable(*parts, censoring) if censoring else Table(*parts)
         self._selector.renew()
         leader = self._selector.choose(table, Effort.LIGHT)[0][1]
         chosen, x = table.surrogate(leader), self._features(leader.inputs, u)
         y = chosen.latent(g)
-        regression = Regression.fit(Bases(leader.kernel, leader.theta, x), x, y)
+        low, high = censoring.bounds(g)
+        regression = Regression.fit(Bases(leader.kernel, leader.theta, x), x, y, np.isinf(high) - 1.0 * np.isinf(low))
         return [(1.0, Emulator(chosen, regression, u, y, 1 + _FEW_CALLS / len(y)))]

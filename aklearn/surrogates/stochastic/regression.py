@@ -9,14 +9,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.special import log_ndtr
 
 from aklearn.base.arrays import Array, farthest
+from aklearn.surrogates.bounds.expectation_propagation import truncated
 from aklearn.surrogates.gp.kernel import NOISE, STATIONARY, Kernel
 from aklearn.surrogates.gp.posterior import cholesky
-from aklearn.surrogates.stochastic.scatter import information, log_density, slopes
+from aklearn.surrogates.stochastic.scatter import information, log_density, score_of, slopes
 
 _INDUCING = 60  # points that span the stationary parts; noisy calls resolve no finer detail
 _LEAST_BEND = 0.3  # of the scale: the median may always bend so much, since noise can hide that from the evidence
@@ -85,26 +88,39 @@ class Regression:
     leverage: Array
 
     @classmethod
-    def fit(cls, bases: Bases, x: Array, y: Array) -> Regression:
-        """By Fisher scoring, from the Gaussian process's own mean."""
+    def fit(cls, bases: Bases, x: Array, y: Array, sides: Any = 0.0) -> Regression:
+        """By Fisher scoring, from the Gaussian process's own mean.
+
+        ``sides`` is 1 for a call that says only that its value is at least ``y``, and -1 for at most.
+        """
         columns = bases(x)
         median, size = columns[0] * math.exp(-bases.log_scale), sum(each.shape[1] for each in columns)
         start = np.linalg.solve(median.T @ median + np.eye(median.shape[1]), median.T @ y * math.exp(-bases.log_scale))
         found, leverage = np.pad(start, (0, size - len(start))), np.zeros(len(y))
 
+        def log_likelihood(local: Array, y: Array) -> Array:
+            own = log_density(local, y)
+            return np.where(sides, log_ndtr(-sides * score_of(local, y)), own) if np.any(sides) else own
+
         def log_posterior(coefficients: Array) -> float:
             # A fitted median lies too near the calls. The leverage makes up for that, as restricted likelihood does.
             local = bases.local(columns, coefficients)
-            return float(log_density(local, y).sum() + leverage @ local[1] - coefficients @ coefficients / 2)
+            return float(log_likelihood(local, y).sum() + leverage @ local[1] - coefficients @ coefficients / 2)
 
         for _ in range(_ITERATIONS):
             local = bases.local(columns, found)
             scaled, weights = in_units_of_scale(columns, local), information(*local[2:].mean(axis=1))
+            if np.any(sides):  # a bound tells as much as it narrows a normal variable
+                narrowed = 1 - truncated(sides * score_of(local, y), np.full(len(y), np.inf))[2]
+                told = np.sqrt(np.where(sides, narrowed.clip(0, 1), 1.0))[:, None]
+            else:
+                told = np.ones((1, 1))
+            whole, scaled = scaled, [told * each for each in scaled]
             blocks = [[weights[i, j] * (a.T @ b) for j, b in enumerate(scaled)] for i, a in enumerate(scaled)]
             root = linalg.solve_triangular(cholesky(np.block(blocks) + np.eye(size)), np.eye(size), lower=True).T
             leverage = (weights[0, 0] * np.sum((scaled[0] @ root[: len(start)]) ** 2, axis=1)).clip(0, 0.9)
-            scores = slopes(log_density, local, y) + np.outer([0, 1, 0, 0], leverage)
-            gradient = np.concatenate([score @ each for score, each in zip(scores, scaled, strict=True)]) - found
+            scores = slopes(log_likelihood, local, y) + np.outer([0, 1, 0, 0], leverage)
+            gradient = np.concatenate([score @ each for score, each in zip(scores, whole, strict=True)]) - found
             step, before = root @ (gradient @ root), log_posterior(found)
             trials = (found + step / 2**k for k in range(_HALVINGS))
             found = next((each for each in trials if log_posterior(each) > before), found)

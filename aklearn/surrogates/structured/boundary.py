@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aklearn.base.arrays import Array, unit_vectors
-from aklearn.surrogates.classification.expectation_propagation import propagate
+from aklearn.surrogates.bounds.expectation_propagation import propagate_signs
 
 _REACH = 3.0  # the prior's distance from the origin
 _NEAREST, _NEAREST_EACH = 20, 4  # calls on each side, and more per variable; further ones say nothing new
@@ -53,7 +53,7 @@ def separating(x: Array, positive: Array, distance: Array) -> Boundary:
     for bend in _BENDS:
         sizes = np.repeat([_REACH, d**-0.5, bend * d**-0.5], [1, d, d])
         terms = _terms(x[rows]) * sizes
-        fits.append((*propagate(terms @ terms.T, np.where(positive[rows], 1.0, -1.0)), sizes, terms))
+        fits.append((*propagate_signs(terms @ terms.T, positive[rows])[:3], sizes, terms))
     _, means, variances, sizes, terms = max(fits, key=lambda fit: fit[0])
     precision = np.eye(len(sizes)) + terms.T @ (terms / variances[:, None])
     mean = np.linalg.solve(precision, terms.T @ (means / variances))

@@ -167,7 +167,7 @@ class PowerKernel(Kernel):
         correlation.flat[:: n + 1] = 1.0
         squares, amplitudes = _UNIT * (q @ q.T), stationary + varying * products
         matrix = (linear + pairs * products) * products + quadratic * squares + amplitudes * correlation + CONSTANT
-        matrix.flat[:: n + 1] += nugget(theta)
+        matrix.flat[:: n + 1] += nugget(theta) + self.site_variances
         if not np.isfinite(matrix.trace()) or (solution := solved(matrix, y)) is None:
             return -math.inf, np.zeros(len(theta) + d + 2), 0 * y
         value, alpha, by_entry = solution

@@ -67,7 +67,7 @@ class MarginalLikelihood:
             np.matmul(term, term.T, out=part)
         self._parts[STATIONARY], pull = kernel.among(s)
         matrix = amplitudes[:3] @ parts + CONSTANT
-        matrix[:: n + 1] += nugget(theta)
+        matrix[:: n + 1] += nugget(theta) + kernel.site_variances
         if (solution := solved(matrix.reshape(n, n), y)) is None:
             return -math.inf, gradient, np.zeros_like(s)
         value, alpha, by_entry = solution

@@ -1,0 +1,1 @@
+"""Calls that give only a bound: on a plateau, rounded, or diverged."""
