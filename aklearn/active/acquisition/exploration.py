@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -22,6 +23,9 @@ from aklearn.evaluation.cache import Data
 
 LEAST_QUOTA, MOST_QUOTA = 4, 10  # calls: one to each side of a plane, and no more than an easy problem's learning takes
 LEARNING_CALLS = 8  # that earn one more: a limit state that is slow to learn has more to hide
+# Beyond so many, what they earn grows only as their root: each exploring call that finds nothing makes the next less
+# likely to, and a surprise earns more in any case.
+_IN_PROPORTION = 32
 SURPRISE_CALLS, _MOST_SURPRISED = 2, 3  # that a surprise earns, and times the quota that all of them may
 _MATTERS = 0.01  # of Pf: a region that holds less may be missed
 _DEPTH = 0.5  # σ beyond such a region's nearest point, so that a call which is aimed a little aside still lands in it
@@ -110,7 +114,9 @@ def _earning_calls(data: Data) -> int:
 
 
 def explorations_owed(data: Data, d: int, pf: float) -> int:
-    return max(_quota(data, d) + _earning_calls(data) // LEARNING_CALLS - _explorations_made(data, pf), 0)
+    learned = _earning_calls(data)
+    earned = min(learned, math.isqrt(_IN_PROPORTION * learned)) // LEARNING_CALLS
+    return max(_quota(data, d) + earned - _explorations_made(data, pf), 0)
 
 
 def unexplored_share(run: ActiveRun, pf: float, is_near: Callable[[Array], Array] | None = None) -> float:

@@ -10,12 +10,11 @@ import numpy as np
 from scipy import linalg
 
 from aklearn.base.arrays import Array
-from aklearn.surrogates.bounds.censoring import Censoring, censoring_of
+from aklearn.surrogates.bounds.censoring import Censoring
 from aklearn.surrogates.bounds.expectation_propagation import propagate
 from aklearn.surrogates.gp.backends import with_numpy
 from aklearn.surrogates.gp.backends.fitting import Backend
 from aklearn.surrogates.gp.evidence import WARP_PENALTY, Candidate, Table, best_of, climbed, misfits, spread
-from aklearn.surrogates.gp.hierarchical import CoarseTrend
 from aklearn.surrogates.gp.kernel import nugget
 from aklearn.surrogates.gp.posterior import Posterior, cholesky, log_likelihood
 from aklearn.surrogates.gp.process import GaussianProcess
@@ -25,7 +24,7 @@ from aklearn.surrogates.transforms.warp import Warp
 
 _LEAST_STD = 1e-6  # of a site's own, below which the rest is rounding
 _NUDGE, _MOST_STRETCH = 1e-3, 0.1  # of a point's distance: for a slope, and up to which a call still tells of it
-_FOR_WARP = 8  # calls off the plateau, with fewer of which a pole next to one of them fits best
+FOR_WARP = 8  # calls off the plateau, with fewer of which a pole next to one of them fits best
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,12 +85,16 @@ class CensoredTable(Table):
 
     def __init__(self, features: Features, u: Array, g: Array, offsets: float, censoring: Censoring) -> None:
         super().__init__(features, u, g, offsets)
-        self.censoring, self._bounds = censoring, censoring.bounds(g)
-        self._is_exact, self._is_closed = np.equal(*self._bounds), np.isfinite(np.subtract(*self._bounds))
+        self.censoring, self.bounds = censoring, censoring.bounds(g)
+        self._is_exact, self._is_closed = np.equal(*self.bounds), np.isfinite(np.subtract(*self.bounds))
 
     @property
     def is_exact(self) -> bool:
         return False
+
+    @property
+    def on_plateau(self) -> Array:
+        return ~self._is_closed
 
     def take(self, rows: Array) -> Table:
         return CensoredTable(self.features, self.u[rows], self.g[rows], self.offsets, self.censoring)
@@ -113,7 +116,7 @@ class CensoredTable(Table):
         means, variances = y.copy(), np.zeros(len(y))
         if bounded.any():
             prior.flat[:: len(prior) + 1] = np.maximum(prior.diagonal(), nugget(candidate.theta))
-            ends = (end[bounded] for end in self._bounds)
+            ends = (end[bounded] for end in self.bounds)
             low, high = (
                 np.where(np.isinf(e), e, (warp.forward(np.nan_to_num(e, posinf=0, neginf=0)) - centre) / scale)
                 for e in ends
@@ -128,9 +131,9 @@ class CensoredTable(Table):
         family, rows = candidate.warp.family, self._is_closed
         if family == "none":
             return candidate.warp
-        edges = np.concatenate([self.g, *(end[np.isfinite(end)] for end in self._bounds)])
+        edges = np.concatenate([self.g, *(end[np.isfinite(end)] for end in self.bounds)])
         grid = Warp(family, candidate.warp.rivals(edges, -self.offsets)[:, None])
-        if rows.sum() < _FOR_WARP:
+        if rows.sum() < FOR_WARP:
             return Warp(family, float(grid.c[np.argmax(np.abs(grid.c)), 0]))
         outputs, _, scales = standardised(grid.forward(self.g))
         matrix = candidate.kernel.matrix(self.x(candidate.inputs)[rows], candidate.theta)
@@ -151,7 +154,7 @@ class CensoredTable(Table):
         rows, (y, means, variances, _) = spread(len(self)), self._observed(candidate)
         response = self._response(candidate, rows)
         response = replace(response, y=means[rows], exact=self._is_closed[rows], excess=(means - y)[rows])
-        if self._is_closed.sum() < _FOR_WARP:
+        if self._is_closed.sum() < FOR_WARP:
             response = replace(response, g=np.empty(0))
         start = replace(candidate, kernel=replace(candidate.kernel, site_variances=variances[rows]))
         found = climbed(start, self.x(candidate.inputs)[rows], response, with_numpy.likelihood, steps)
@@ -164,11 +167,3 @@ class CensoredTable(Table):
         rounding = self.censoring.step * math.exp(warp.log_slope(self.g)[np.argmin(np.abs(self.g))]) / (12**0.5 * scale)
         parts = posterior, self.features, candidate.inputs, warp, float(centre), float(scale)
         return CensoredProcess(*parts, censoring=self.censoring, rounding=float(rounding), observed=self.g)
-
-
-def table_of(features: Features, u: Array, g: Array, offset: float | None, trend: CoarseTrend | None = None) -> Table:
-    """Of a limit state, or of an output less its ``offset``. It is a censored one if the values show that."""
-    censoring = censoring_of(g, features("normal", u), offset is None, has_steps=not features.space.discrete)
-    if censoring and trend is None:
-        return CensoredTable(features, u, g, offset or 0.0, censoring)
-    return Table(features, u, g, offset or 0.0, trend, may_kink=offset is None)

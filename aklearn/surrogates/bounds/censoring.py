@@ -11,6 +11,7 @@ from aklearn.base.arrays import Array
 
 _ON_PLATEAU = 3  # calls at the same extreme value, which chance does not give
 _SAME = 1e-10  # of the range, within which two values are one
+_LEVELS_OFF = 1e-3  # of the range: with two other values so near, the function levels off and is not cut off
 _ON_GRID = 6  # different values, from which it is no chance that they lie on a grid
 _LEAST_STEP = 2e-3  # of the spread of the values: a finer one moves Pf by under 1 %
 _OFF_GRID = 1e-5  # of a step, by which a value may miss the grid
@@ -55,12 +56,13 @@ def censoring_of(values: Array, x: Array, is_limit_state: bool, has_steps: bool 
     lowest, highest = values <= values.min() + near, values >= values.max() - near
     counts = np.unique(values[~lowest & ~highest], return_counts=True)[1]
     # A count or a verdict repeats its other values as often.
-    needed = _ON_PLATEAU * (1 if step or counts.max(initial=1) > 1 else 0) * counts.max(initial=1)
+    needed = _ON_PLATEAU * counts.max(initial=1)
 
     def is_plateau(rows: Array) -> bool:
         """Calls that share an input may well agree."""
         apart = max(np.median([len(np.unique(column)) for column in x[rows].T]), 1) if x.size else 0
-        return bool(apart >= max(_ON_PLATEAU, needed))
+        beside = np.sum(np.abs(values[~rows] - values[rows][0]) < _LEVELS_OFF * np.ptp(values))
+        return bool(apart >= needed and beside < 2)
 
     has_floor = is_plateau(lowest) and not (is_limit_state and values.min() > 0)
     has_cap = is_plateau(highest) and not (is_limit_state and values.max() <= 0)

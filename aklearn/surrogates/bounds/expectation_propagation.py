@@ -17,6 +17,7 @@ from aklearn.surrogates.gp.posterior import cholesky
 _BLUR = 1e-5  # variance of the latent value that a sign is allowed to ignore
 _SWEEPS, _DAMPING, _SETTLED = 40, 0.4, 0.01  # all sites are updated at once, which oscillates unless it is damped
 _LEAST_SHARE = 1e-3  # of its variance that a bound on one side may leave to a point, which keeps the factors stable
+_STILL = 0.3  # σ, by which a mean may still move once the variances have settled
 _VAGUE = 1e-8  # the least precision, over the prior's
 _FAR = 1e3  # σ, which stands for an open end
 
@@ -73,7 +74,7 @@ def propagate(prior: Array, low: Array, high: Array, blur: Any = 0.0, otherwise:
         change = np.maximum(1 / matched - 1 / cavity, _VAGUE) - precision
         precision = precision + _DAMPING * change
         shifted = shifted + _DAMPING * (moved / matched - centre / cavity - shifted)
-        if max(np.max(np.abs(change) * variance), np.max((moved - mean) ** 2 / variance)) < _SETTLED:
+        if np.max(np.abs(change) * variance) < _SETTLED and np.max(np.abs(moved - mean) / np.sqrt(variance)) < _STILL:
             break
     # A site's mean is huge where its precision is nearly none, so the terms that would cancel are left out by hand.
     weights, pulls = 1 / sites[1], sites[0] / sites[1]

@@ -7,12 +7,12 @@ kept instead: each refit improves the leader and tries a few variations of it.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from aklearn.base.arrays import Array
-from aklearn.surrogates.bounds.censored_table import table_of
+from aklearn.surrogates.bounds.plateaus import Readings
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.backends import with_numpy
 from aklearn.surrogates.gp.backends.fitting import Backend, choose_backend, load_backend
@@ -60,7 +60,7 @@ class Selector:
         if library_of(options.kernel):  # whose own parameters are meant for one kind of input
             self._kernel = UserKernel.of(options.kernel, options.trend, features.dimension)
             self.options = replace(options, inputs=options.inputs or "normal")
-        self._restarted_at, self._was_exact = 0, True
+        self._restarted_at, self._readings = 0, Readings(features)
         self._fitted_at = self._subspaces_at = self._discontinuities_at = self._turn = self._subspace_turn = 0
 
     def fit(
@@ -72,8 +72,19 @@ class Selector:
         coarse: Surrogate | None = None,
     ) -> Members:
         """The best few surrogates with their weights, best first."""
-        whole = table_of(self.features, u, g, offset, CoarseTrend(coarse) if coarse else None)
-        return [(weight, whole.surrogate(candidate)) for weight, candidate in self.choose(whole, effort)]
+
+        def choice(table: Table) -> list[tuple[float, Candidate]]:
+            return (self if table.is_exact else self._for_bounds).choose(table, effort)
+
+        table = self._readings.table(
+            u, g, offset, lambda each: choice(each)[0][1], CoarseTrend(coarse) if coarse else None
+        )
+        return [(weight, table.surrogate(candidate)) for weight, candidate in choice(table)]
+
+    @cached_property
+    def _for_bounds(self) -> Selector:
+        """With a pool of its own, since a fit that took bounds for values is no start for one that does not."""
+        return Selector(self.options, self.features)
 
     def renew(self) -> None:
         """Have the next choice refit, although its table may be no longer than the last."""
@@ -84,8 +95,6 @@ class Selector:
             extremes = np.ravel([table.g.argmin(axis=0), table.g.argmax(axis=0)])
             table = table.take(np.union1d(spread(len(table)), extremes))
         d = self.features.dimension
-        if table.is_exact != self._was_exact:  # what was fitted took the bounds for values, or the reverse
-            self._pool, self._fitted_at, self._was_exact = [], 0, table.is_exact
         new = abs(len(table) - self._fitted_at)
         self._pool = _ranked([table.scored(candidate) for candidate in self._pool or [self._first(d)]])
         light = effort == Effort.LIGHT

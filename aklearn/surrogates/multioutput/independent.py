@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from aklearn.base.arrays import Array
-from aklearn.surrogates.bounds.censored_table import table_of
+from aklearn.surrogates.bounds.plateaus import Readings
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.backends import with_numpy
 from aklearn.surrogates.gp.evidence import Candidate, Table, best_of
@@ -48,7 +48,8 @@ class IndependentFits:
 
     def __init__(self, options: Kriging, features: Features) -> None:
         self._options, self._features = options, features
-        self._fits: dict[int, _Fit] = {}
+        self._fits: dict[tuple[int, bool], _Fit] = {}
+        self._readings: dict[int, Readings] = {}
 
     def fit(
         self, u: Array, y: Array, offsets: Array, columns: Array, shared: Candidate, likelihoods: Array, effort: Effort
@@ -58,13 +59,20 @@ class IndependentFits:
             return {}
         found = {}
         for j in columns.tolist():
-            table = table_of(self._features, u, y[:, j] - offsets[j], offsets[j])
             start = self._start(replace(shared, warp=Warp(shared.warp.family, float(shared.warp.c[j]))))
-            self._fits[j] = _refitted(table, start, self._fits.get(j), effort)
-            own = self._fits[j].candidate
+            fit = partial(self._fitted, j, start, effort)
+            table = self._readings.setdefault(j, Readings(self._features)).table(
+                u, y[:, j] - offsets[j], offsets[j], fit
+            )
+            own = fit(table)
             if not table.is_exact or own.evidence - own.kernel.log_prior(own.theta) > likelihoods[j]:
                 found[j] = table.surrogate(own)
         return found
+
+    def _fitted(self, j: int, start: Candidate, effort: Effort, table: Table) -> Candidate:
+        key = j, table.is_exact
+        self._fits[key] = _refitted(table, start, self._fits.get(key), effort)
+        return self._fits[key].candidate
 
     def _start(self, shared: Candidate) -> Candidate:
         is_free = self._options.kernel is None and not shared.kernel.noisy
