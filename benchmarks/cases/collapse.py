@@ -51,7 +51,7 @@ class _Solver:
     margin: float
 
     def __call__(self, x: np.ndarray) -> float:
-        if (value := float(np.min(self.g(np.asarray(x)[None])))) < self.margin:
+        if (value := float(self.g(np.asarray(x)[None])[0])) < self.margin:
             raise RuntimeError("no equilibrium found")
         return value
 
@@ -59,8 +59,8 @@ class _Solver:
 def _case(name: str) -> tuple[Any, Callable[[np.ndarray], np.ndarray], ak.Reference]:
     """The variables, g as one number, and the reference, of one of these cases or of a hard problem."""
     case = CASES.get(name) or hard.CASES[name]()
-    joined = (lambda x: np.min(case.g(x), axis=1)) if case.system else case.g
-    assert case.system != "parallel"
+    join: Any = np.max if case.system == "parallel" else np.min
+    joined = (lambda x: join(case.g(x), axis=1)) if case.system else case.g
     return case.variables, joined, ak.Reference(case.pf, case.cov)
 
 

@@ -26,30 +26,30 @@ class Job(NamedTuple):
     seed: int
 
 
-def _jobs(name: str, problems: Iterable[str | int], seeds: int) -> list[Job]:
+def jobs_of(name: str, problems: Iterable[str | int], seeds: int) -> list[Job]:
     return [Job(name, problem, FIRST_SEED + i) for problem in problems for i in range(seeds)]
 
 
 ALL = [
-    *_jobs("catalogue", (name for name in CORE if name not in _LARGE), 2),
-    *_jobs("catalogue", _LARGE, 1),
-    *_jobs("batches", ["four-branch"], 20),
-    *_jobs("batches", ["girder-45"], 4),
-    *_jobs("sweeps", sweeps.CASES, 3),
-    *_jobs("designs", designs.CASES, 2),
-    *_jobs("generated", range(1000, 1128), 1),
-    *_jobs("vectors", (name for name in vectors.PROBLEMS if name != "tower"), 3),
-    *_jobs("short", hard.CASES, 2),
-    *_jobs("hard", (name for name in hard.CASES if name not in SLOW_TO_CONVERGE), 3),
-    *_jobs("hard", SLOW_TO_CONVERGE, 2),
-    *_jobs("simulators", SIMULATORS, 3),
+    *jobs_of("catalogue", (name for name in CORE if name not in _LARGE), 2),
+    *jobs_of("catalogue", _LARGE, 1),
+    *jobs_of("batches", ["four-branch"], 20),
+    *jobs_of("batches", ["girder-45"], 4),
+    *jobs_of("sweeps", sweeps.CASES, 3),
+    *jobs_of("designs", designs.CASES, 2),
+    *jobs_of("generated", range(1000, 1128), 1),
+    *jobs_of("vectors", (name for name in vectors.PROBLEMS if name != "tower"), 3),
+    *jobs_of("short", hard.CASES, 2),
+    *jobs_of("hard", (name for name in hard.CASES if name not in SLOW_TO_CONVERGE), 3),
+    *jobs_of("hard", SLOW_TO_CONVERGE, 2),
+    *jobs_of("simulators", SIMULATORS, 3),
 ]
 QUICK = [
-    *_jobs("catalogue", (name for name in CORE if name not in _LARGE), 1),
-    *_jobs("batches", ["four-branch"], 4),
-    *_jobs("sweeps", sweeps.CASES, 1),
-    *_jobs("designs", ["column", "short-column"], 1),
-    *_jobs("generated", range(1000, 1016), 1),
-    *_jobs("vectors", ["girder-45", "yearly", "piping"], 1),
-    *_jobs("hard", ["absorber", "ishigami", "flood"], 1),
+    *jobs_of("catalogue", (name for name in CORE if name not in _LARGE), 1),
+    *jobs_of("batches", ["four-branch"], 4),
+    *jobs_of("sweeps", sweeps.CASES, 1),
+    *jobs_of("designs", ["column", "short-column"], 1),
+    *jobs_of("generated", range(1000, 1016), 1),
+    *jobs_of("vectors", ["girder-45", "yearly", "piping"], 1),
+    *jobs_of("hard", ["absorber", "ishigami", "flood"], 1),
 ]

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 import aklearn as ak
 from aklearn.models.model import Model
-from benchmarks.cases import generator
+from benchmarks.cases import collapse, generator
 from benchmarks.gate.jobs import BATCH, BUDGET, DESIGN_BUDGET, SHORT_BUDGET, Job
 from benchmarks.hard import hard
 from benchmarks.questions import designs, sweeps
@@ -34,13 +34,13 @@ def _rounded(*numbers: float) -> list[float]:
     return [float(f"{each:.4g}") for each in numbers]
 
 
-def _estimated(make: Callable[[Any], ak.Problem], job: Job, budget: int = BUDGET, batch: int = 1) -> Callable[[], Row]:
+def _estimated(make: Callable[[Any], ak.Problem], job: Job, budget: int = BUDGET, **options: Any) -> Callable[[], Row]:
     problem = make(job.problem)
     assert problem.reference is not None
     known = problem.reference.pf, problem.reference.cov
 
     def run() -> Row:
-        result = ak.estimate(problem, seed=job.seed, budget=max(budget, 2 * problem.dimension), batch=batch)
+        result = ak.estimate(problem, seed=job.seed, budget=max(budget, 2 * problem.dimension), **options)
         steps = [[each.n_calls, *_rounded(each.pf, *(each.interval or (0, 1)))] for each in result.history[:-1]]
         answer = _rounded(result.pf, *(result.interval or (0, 1)), *known)
         return {"calls": result.n_calls, "status": result.status, "answers": lambda: [answer], "steps": steps}
@@ -94,6 +94,9 @@ _PREPARED: dict[str, Callable[[Job], Callable[[], Row]]] = {
     "vectors": partial(_estimated, lambda name: vectors.PROBLEMS[name]()),
     "simulators": partial(_estimated, lambda name: SIMULATORS[name]()),
     "batches": partial(_estimated, ak.load, batch=BATCH),
+    "smooth": partial(_estimated, collapse.smooth),
+    "diverging": partial(_estimated, collapse.diverging, on_failure="failure"),
+    "early": partial(_estimated, partial(collapse.diverging, early=collapse.EARLY), on_failure="failure", tol=0.1),
     "sweeps": _swept,
     "designs": _designed,
 }
