@@ -66,7 +66,7 @@ def _region_probability(run: ActiveRun, ensemble: Ensemble, cov: float) -> float
 def _if_collapses(run: ActiveRun, ensemble: Ensemble) -> list[str]:
     """The advice for a run that does not know what its failed calls mean, if g fails at most of them."""
     data = run.evaluator.data()
-    if run.policy != "unknown" or ensemble.component is not None:
+    if run.policy != "unknown" or ensemble.chosen:
         return []
     own = replace(ensemble, components=ensemble.components[:-1], system=run.trainer.system)
     return (
@@ -80,7 +80,7 @@ def of_rounding(run: ActiveRun, posterior: PfPosterior) -> list[str]:
     if not any(ensemble.steps) or not ensemble.counts_noise or not posterior.mean_pf > 0:
         return []
     chances = posterior.prediction.chances(0.0)
-    for c in np.flatnonzero(ensemble.steps).tolist() if ensemble.component is None else ():
+    for c in np.flatnonzero(ensemble.steps).tolist() if not ensemble.chosen else ():
         chances[c] = posterior.prediction.chances(-between_steps(values[:, c], ensemble.steps[c]))[c]
     unrounded = float(posterior.weights @ posterior.prediction.ensemble.system.probability(chances))
     change = posterior.mean_pf / max(unrounded, 1e-300) - 1
@@ -94,8 +94,9 @@ def with_failed_calls(run: ActiveRun, grounds: Grounds, cov: float) -> Grounds:
         return grounds
     ensemble, safe = grounds.posterior.ensemble, run.trainer.fit(data, "safe")
     without = replace(ensemble, components=ensemble.components[:-1], system=run.trainer.system)
-    if ensemble.component is not None:
-        safe, without = safe.only(ensemble.component, data.values.shape[1]), replace(without, system=System())
+    if ensemble.chosen:
+        series = System(tuple((i,) for i in range(len(ensemble.chosen))))
+        safe, without = safe.only(ensemble.chosen, data.values.shape[1]), replace(without, system=series)
     posterior, extrapolated = (
         run.sampler().integrate_finely(each, data.u, cov) for each in (safe.at(ensemble.fixed), without)
     )

@@ -118,9 +118,9 @@ def _calibrated(posterior: PfPosterior, grounds: Grounds) -> Interval:
     if grounds.calibration == Calibration():
         return low, high
     low = min(low, posterior.pf_without_doubt) if seen.has_failed else 0.0
-    if seen.verdict.too_few:
+    if seen.rejection.too_few:
         low = min(low, posterior.pf_at_odds(1 / ODDS))
-    return low, max(high, posterior.pf_at_odds(ODDS)) if seen.verdict.too_many else high
+    return low, max(high, posterior.pf_at_odds(ODDS)) if seen.rejection.too_many else high
 
 
 def _sampled(posterior: PfPosterior, grounds: Grounds) -> Interval:
@@ -179,8 +179,8 @@ def _warnings(posterior: PfPosterior, grounds: Grounds) -> tuple[str, ...]:
         warnings.append(seen.ignorance)
     elif not seen.has_failed and (seen.unexplored or posterior.surrogate_interval[1] >= floor):
         warnings.append("No call has failed yet, so Pf rests on extrapolation.")
-    if seen.verdict.too_few or seen.verdict.too_many:
-        warnings.append(_CONTRADICTED.format("less" if seen.verdict.too_few else "more"))
+    if seen.rejection.too_few or seen.rejection.too_many:
+        warnings.append(_CONTRADICTED.format("less" if seen.rejection.too_few else "more"))
     return tuple(warnings)
 
 

@@ -14,7 +14,7 @@ from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.run import ActiveRun
 from aklearn.active.stopping import NEGLIGIBLE
 from aklearn.base.arrays import Array
-from aklearn.surrogates.prediction_test import Verdict, verdict
+from aklearn.surrogates.prediction_test import Rejection, rejection
 
 
 class Seen(NamedTuple):
@@ -23,7 +23,7 @@ class Seen(NamedTuple):
     Attributes:
         has_failed: Whether any call has g ≤ 0, or gave no number.
         unexplored: The share of the search for other failure regions that is still to be made.
-        verdict: Of the test of the predictions.
+        rejection: Whether the test of the predictions has rejected them.
         ignorance: Why the calls say nothing yet, if they do not.
     """
 
@@ -33,7 +33,7 @@ class Seen(NamedTuple):
     failures: int
     has_failed: bool
     unexplored: float
-    verdict: Verdict
+    rejection: Rejection
     ignorance: str
 
     @classmethod
@@ -48,14 +48,14 @@ class Seen(NamedTuple):
 
         ``is_near`` says which exploring calls count.
         """
-        data, component = run.evaluator.data(), posterior.ensemble.component if posterior else None
+        data, chosen = run.evaluator.data(), posterior.ensemble.chosen if posterior else ()
         values = data.values[data.ok]
-        margins = run.trainer.system.margin(values.T) if component is None else values[:, component]
+        margins = values[:, chosen].min(axis=1) if chosen else run.trainer.system.margin(values.T)
         failures, pf = int(np.sum(margins <= 0)), posterior.pf if posterior else 1.0
         unexplored = 0.0 if explored else unexplored_share(run, pf, is_near)
         if not explored and not failures and pf < NEGLIGIBLE:
             unexplored = max(unexplored, unminimised_share(run))
-        verdicts = [verdict(data, c) for c in range(values.shape[1]) if component in (None, c)]
+        rejections = [rejection(data, c) for c in chosen or range(values.shape[1])]
         return cls(
             len(data),
             run.trainer.size,
@@ -63,7 +63,7 @@ class Seen(NamedTuple):
             failures,
             bool(failures) or len(values) < len(data),
             unexplored,
-            Verdict(*map(any, zip(*verdicts, strict=True))),
+            Rejection(*map(any, zip(*rejections, strict=True))),
             "" if explored or len(values) < len(data) else _ignorance(run),
         )
 

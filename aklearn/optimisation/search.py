@@ -44,7 +44,7 @@ class DesignFocus(Focus):
 def ensembles_of(run: ActiveRun, targets: Sequence[Target], ensemble: Ensemble) -> list[Ensemble]:
     """One for each target."""
     named = len(run.evaluator.limit.formulas)
-    return [ensemble if each.component is None else ensemble.only(each.component, named) for each in targets]
+    return [ensemble if each.component is None else ensemble.only([each.component], named) for each in targets]
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ class Sweep(Question):
 
     def _ensembles(self, run: ActiveRun, ensemble: Ensemble) -> list[Ensemble]:
         """One for each row."""
-        curves = [ensemble, *(ensemble.only(c, len(self.named)) for c in range(len(self.named)))]
+        curves = [ensemble, *(ensemble.only([c], len(self.named)) for c in range(len(self.named)))]
         return [each.at([score]) for each in curves for score in self._scores(run)]
 
     def _remarks(self, run: ActiveRun, rows: list[Estimate], ensembles: list[Ensemble], finished: bool) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -32,7 +33,7 @@ class Ensemble:
     unscaled: tuple[Surrogate, ...] = ()  # the leader of all that is learned, before its error scale, if it has one
     outdone: bool = False  # whether our own Kriging has joined a user's surrogate
     coarse: Ensemble | None = None  # of the coarse model, on which it rests
-    component: int | None = None  # the limit state that it has been narrowed to
+    chosen: tuple[int, ...] = ()  # the limit states that it has been narrowed to, if it has
     failed: FailedCalls | None = None  # where those are taken as bounds on the limit states
     steps: tuple[float, ...] = ()  # to which each limit state is rounded, or 0
 
@@ -68,15 +69,16 @@ class Ensemble:
         """Over the random coordinates alone, which is enough where the parameters are pinned."""
         return replace(self, dimension=self.free, fixed=np.empty(0))
 
-    def only(self, c: int, named: int) -> Ensemble:
-        """Of limit state ``c`` among the ``named`` ones. Where calls have failed counts as it does for the system."""
-        if self.failed and named > 1:
-            parts = [*(self.components[k] for k in (c, *self.failed.others(c))), *self.failed.region(c)]
-            return replace(self, components=parts, system=System(tuple((k,) for k in range(len(parts)))), component=c)
-        if len(self.components) == named or not self.leaders[-1].classifies:
-            return replace(self, components=[self.components[c]], system=System(), component=c)
-        system = System().or_fails(1) if (len(self.components) - 1,) in self.system.cut_sets else System().and_fails(1)
-        return replace(self, components=[self.components[c], self.components[-1]], system=system, component=c)
+    def only(self, chosen: Sequence[int], named: int) -> Ensemble:
+        """Of the ``chosen`` among the ``named`` limit states, in series. Failed calls count as for the system."""
+        parts, last = [self.components[c] for c in chosen], len(self.components) - 1
+        if self.failed:
+            parts += [*(self.components[c] for c in self.failed.others(chosen)), *self.failed.region(chosen)]
+        system = System(tuple((i,) for i in range(len(parts))))
+        if not self.failed and last >= named and self.leaders[-1].classifies:
+            system = (system.or_fails if (last,) in self.system.cut_sets else system.and_fails)(len(parts))
+            parts.append(self.components[-1])
+        return replace(self, components=parts, system=system, chosen=tuple(chosen))
 
     @property
     def leaders(self) -> list[Surrogate]:

@@ -16,7 +16,7 @@ ODDS = 5.0  # the alternatives: failure's odds are so many times smaller, or lar
 _REJECTION = math.log(1000)  # a likelihood ratio that right predictions reach in one run of a thousand
 
 
-class Verdict(NamedTuple):
+class Rejection(NamedTuple):
     """Whether ``too_few`` or ``too_many`` calls fail, and whether the predictions have ``ever`` been rejected.
 
     A rejection stands until later predictions have brought the likelihood ratio back to 1.
@@ -27,11 +27,11 @@ class Verdict(NamedTuple):
     ever: bool = False
 
 
-def verdict(data: Data, component: int) -> Verdict:
+def rejection(data: Data, component: int) -> Rejection:
     """On the predictions for one limit state."""
     outcomes = [each[:2] for each in checked_predictions(data, component) if not math.isnan(each.chance)]
     (too_few, once_few), (too_many, once_many) = (_tested(outcomes, odds) for odds in (1 / ODDS, ODDS))
-    return Verdict(too_few, too_many, once_few or once_many)
+    return Rejection(too_few, too_many, once_few or once_many)
 
 
 def _tested(outcomes: list[tuple[bool, float]], odds: float) -> tuple[bool, bool]:

@@ -27,7 +27,7 @@ from aklearn.surrogates.exact import Exact
 from aklearn.surrogates.gp.selection import Selector
 from aklearn.surrogates.multioutput.outputs import OutputLearner
 from aklearn.surrogates.options import Kriging, NoisyKriging
-from aklearn.surrogates.prediction_test import verdict
+from aklearn.surrogates.prediction_test import rejection
 from aklearn.surrogates.protocol import Fitter, Members, Surrogate
 from aklearn.surrogates.stochastic.emulator import EmulatorFitter
 from aklearn.surrogates.ties import clear_of_ties
@@ -148,7 +148,7 @@ class Trainer:
             system = System(((named,),))
         rough = self.coarse(effort) if self.coarse else None
         coarse = dict(enumerate(rough.leaders if rough else ()))
-        rejected = [i < named and bool(self._learners) and verdict(data, i).ever for i in range(len(self._fitters))]
+        rejected = [i < named and bool(self._learners) and rejection(data, i).ever for i in range(len(self._fitters))]
         components = [self._members(i, good, effort, coarse.get(i), each) for i, each in enumerate(rejected)]
         scales = [
             error_scale(good, i) if self._recalibrate and not members[0][1].classifies else 1.0

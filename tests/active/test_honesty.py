@@ -6,7 +6,7 @@ from scipy import stats
 
 import aklearn as ak
 from aklearn.evaluation.cache import Data
-from aklearn.surrogates.prediction_test import Verdict, verdict
+from aklearn.surrogates.prediction_test import Rejection, rejection
 from benchmarks.cases import rough
 from tests.support import NORMAL, holds, quick, said
 
@@ -113,14 +113,14 @@ def test_right_predictions_are_seldom_rejected():
     """Each of two tests errs once in a thousand, so that more than 4 in 300 has a chance of 0.04 %."""
     rng = np.random.default_rng(0)
     chances = rng.uniform(0.05, 0.95, (300, 100))
-    assert sum(verdict(predicted(each, rng.random(100) < each), 0).ever for each in chances) <= 4
+    assert sum(rejection(predicted(each, rng.random(100) < each), 0).ever for each in chances) <= 4
 
 
 def test_a_rejection_says_which_way_and_ends_once_predictions_come_true():
     even, mended = np.full(20, 0.5), np.append(np.zeros(20), np.arange(40) % 2)
-    assert verdict(predicted(even, np.zeros(20)), 0) == Verdict(too_few=True, ever=True)
-    assert verdict(predicted(even, np.ones(20)), 0) == Verdict(too_many=True, ever=True)
-    assert verdict(predicted(np.full(60, 0.5), mended), 0) == Verdict(ever=True)
+    assert rejection(predicted(even, np.zeros(20)), 0) == Rejection(too_few=True, ever=True)
+    assert rejection(predicted(even, np.ones(20)), 0) == Rejection(too_many=True, ever=True)
+    assert rejection(predicted(np.full(60, 0.5), mended), 0) == Rejection(ever=True)
 
 
 @pytest.mark.slow

@@ -64,7 +64,8 @@ def test_the_failing_region_is_learned_without_stand_in_values():
     result = ak.estimate(ak.Problem(diverging, {"x": NORMAL}), on_failure="failure")
     assert result.details["failed_region_probability"] == pytest.approx(sf(2.5), rel=0.1)
     trained_on = result.explanation.diagnostics["g"]["observed"]
-    np.testing.assert_allclose(trained_on, result.calls["g"][np.isfinite(result.calls["g"])], atol=1e-9)
+    answered = np.isfinite(result.calls["g"]) & (np.array(result.why) != "control")
+    np.testing.assert_allclose(trained_on, result.calls["g"][answered], atol=1e-9)
     assert result.n_calls < 50
 
 

@@ -57,7 +57,8 @@ class Ranking:
 
     def _score(self, target: Target, believed: Sequence[Array] = ()) -> tuple[Array, Array]:
         """The points at which the model would be called for this target, and their scores."""
-        name, data, c = learner_name(self._learner), self._data, target.column
+        name, data, chosen = learner_name(self._learner), self._data, self.posterior.ensemble.chosen
+        c = chosen[target.column] if target.column < len(chosen) else target.column
         surrogate, u, _ = target.surrogate.unsliced(target.u)
         surrogate = surrogate.believing(np.array(believed)) if believed else surrogate
         latent = target.latent if target.latent and surrogate is target.surrogate else surrogate.predict(u)

@@ -6,6 +6,7 @@ Such a call says that the system has failed, or lies within the solver's margin 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,19 +55,19 @@ class FailedCalls:
     chances: Array
     explained: Array
     margins: tuple[float, ...]
-    _regions: dict[int, Members] = field(default_factory=dict)
+    _regions: dict[bytes, Members] = field(default_factory=dict)
 
-    def others(self, c: int) -> list[int]:
-        """The limit states beside ``c`` whose failure shows only as a failed call, and so counts for ``c`` too."""
+    def others(self, chosen: Sequence[int]) -> list[int]:
+        """The other limit states whose failure shows only as a failed call, and so counts for the ``chosen`` too."""
         is_hidden = np.all(self.data.values[self.data.ok] > 0, axis=0) & np.any(self.chances > 0.5, axis=1)
-        return [k for k in np.flatnonzero(is_hidden).tolist() if k != c]
+        return [c for c in np.flatnonzero(is_hidden).tolist() if c not in chosen]
 
-    def region(self, c: int) -> list[Members]:
-        """Of the failed calls that neither ``c`` nor those others explain, if there are any."""
-        unexplained = self.chances[[c, *self.others(c)]].max(axis=0) <= OTHER_CAUSE
-        if unexplained.any() and c not in self._regions:
-            self._regions[c] = failed_region(self.features, self.data, unexplained)
-        return [self._regions[c]] if unexplained.any() else []
+    def region(self, chosen: Sequence[int]) -> list[Members]:
+        """Of the failed calls that neither the ``chosen`` nor those others explain, if there are any."""
+        unexplained = self.chances[[*chosen, *self.others(chosen)]].max(axis=0) <= OTHER_CAUSE
+        if unexplained.any() and (key := unexplained.tobytes()) not in self._regions:
+            self._regions[key] = failed_region(self.features, self.data, unexplained)
+        return [self._regions[unexplained.tobytes()]] if unexplained.any() else []
 
 
 class _Observations:
