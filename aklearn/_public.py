@@ -5,6 +5,7 @@ from importlib import metadata
 from aklearn import stop
 from aklearn.active.acquisition.learner import Candidates
 from aklearn.analyses.asktell import AskTell
+from aklearn.analyses.assess import Assessment, assess
 from aklearn.analyses.check import Check, check
 from aklearn.analyses.design import Design, design
 from aklearn.analyses.estimate import estimate, load_result
@@ -66,6 +67,7 @@ __all__ = [
     "AKAsymptotic",
     "AklearnError",
     "AskTell",
+    "Assessment",
     "Asymptotic",
     "Auto",
     "Beta",
@@ -101,6 +103,7 @@ __all__ = [
     "Triangular",
     "Uniform",
     "Weibull",
+    "assess",
     "catalogue",
     "check",
     "design",

@@ -94,10 +94,11 @@ def _assessed(
     # A step that cannot stop, and whose calls all explore, has no use for the learner.
     only_explores = history and owed > run.width() and is_due(run, focus.posterior)
     score = 0.0 if focus.counted else history[-1].score if only_explores else ranking.best
-    earlier = history[-1:] if focus.doubt is None else ()  # otherwise they may be of other values of the parameters
+    earlier = history[-1:] if focus.doubt is None else focus.earlier
     interval = interval_of(Grounds.of(run, focus.posterior, is_near=focus.is_near, earlier=earlier))
     scores = score, stopping_score(run.learner)
     step = Step._of(focus.posterior, run.evaluator.n_calls, *scores, tol, focus.doubt, interval)
+    step = replace(step, _rows=focus.rows)
     # A user's surrogate and ours may give the same Pf by chance, from different regions.
     is_disputed = ensemble.outdone and focus.posterior.misclassified > _DISPUTED * focus.posterior.mean_pf
     may_stop = holds(stage.stop, [*history, step]) and not is_disputed

@@ -28,6 +28,9 @@ class Focus:
         doubt: How far the stage is from its aim, where ``posterior`` alone does not say.
         samplers: Those of the posteriors, whose densities the next step starts from.
         is_near: Which of some points lie near enough for an exploring call there to count. By default all do.
+        needs_search: Whether a missed failure region could change the answer.
+        rows: Where a question has several probabilities, what the step is to note of each.
+        earlier: The last steps on the same probability, if the stage's own are of several.
     """
 
     posterior: PfPosterior
@@ -36,6 +39,9 @@ class Focus:
     doubt: float | None = None
     samplers: Sequence[ImportanceSampler] = ()
     is_near: Callable[[Array], Array] | None = None
+    needs_search: bool = True
+    rows: Sequence[Sequence[float]] = ()
+    earlier: Sequence[Step] = ()
 
     def on(self, posterior: PfPosterior) -> Self:
         """For one more batch, which is to narrow this posterior."""
@@ -104,7 +110,7 @@ class State:
 
     @property
     def explored(self) -> PfPosterior | None:
-        return self.focus.explored if self.stage.explores else None
+        return self.focus.explored if self.stage.explores and self.focus.needs_search else None
 
     @property
     def wants_more(self) -> bool:

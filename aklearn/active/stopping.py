@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,7 @@ class Step:
     tol: float  #: The part of the run's tolerance that is left for the surrogate.
     doubt: float | None = None  #: In a sweep or a design, the relative half-width that must come within ``tol``.
     interval: tuple[float, float] = (0.0, 1.0)  #: The calibrated 95 % interval, which the run shows.
+    _rows: Sequence[Sequence[float]] = field(default=(), repr=False)  # what an assessment keeps of each of its rows
 
     @classmethod
     def _of(
@@ -56,7 +57,14 @@ class Step:
         return cls(n_calls, posterior.pf, *posterior.surrogate_interval, *by_sigma, *finite, *rest)  # type: ignore[call-arg, arg-type]
 
     def _for_note(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key != "doubt" or value is not None}
+        unused = {"doubt": None, "_rows": ()}
+        return {key: value for key, value in asdict(self).items() if key not in unused or value != unused[key]}
+
+
+def of_row(step: Step, number: int) -> tuple[Step, int]:
+    """The step with the numbers of one of its rows, and the side of the target on which that row's interval lay."""
+    pf, low, high, side = step._rows[number]
+    return replace(step, pf=pf, low=low, high=high), int(side)
 
 
 def recalled(data: Data, stage: str) -> list[Step]:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.analyses.assess import posed_assessment
 from aklearn.analyses.design import posed_design
 from aklearn.analyses.driver import Analysis
 from aklearn.analyses.posed import Posed
@@ -36,7 +37,7 @@ class AskTell:
     """An analysis whose model you run yourself: ``ask`` for points, and ``tell`` their results.
 
     The arguments are those of :func:`estimate`, and the method must be an active one. With a ``store``, a later process
-    can carry on.
+    can carry on. With ``beta`` it is an :func:`assess`, and the result is an assessment.
 
     >>> import aklearn as ak
     >>> job = ak.AskTell(ak.Problem(None, {"x": ak.Normal(0, 1)}), budget=30)
@@ -57,11 +58,12 @@ class AskTell:
         store: str | os.PathLike[str] | None = None,
         on_failure: str = "unknown",
         accept_changed_model: bool = False,
+        beta: float | Mapping[Any, float] | None = None,
     ) -> None:
         options = {"budget": budget, "tol": tol, "seed": seed, "store": store, "on_failure": on_failure}
-        self._pose(
-            Posed(problem, analysed_limit_of(problem)), method, accept_changed_model=accept_changed_model, **options
-        )
+        limit = analysed_limit_of(problem)
+        posed = Posed(problem, limit) if beta is None else posed_assessment(problem, limit, beta, False)
+        self._pose(posed, method, accept_changed_model=accept_changed_model, **options)
 
     @classmethod
     def sweep(
@@ -85,7 +87,7 @@ class AskTell:
         over: Mapping[str, tuple[float, float]] | None = None,
         method: str | Method = "auto",
         *,
-        beta: float | Mapping[str, float],
+        beta: float | Mapping[str, float] | None = None,
         cost: str | Callable[..., float] | None = None,
         constraints: Sequence[str | Callable[..., Any]] = (),
         choices: Mapping[str, Collection[float]] | None = None,
@@ -97,6 +99,7 @@ class AskTell:
     @classmethod
     def _of(cls, posed: Posed, method: str | Method, options: Mapping[str, Any]) -> AskTell:
         job, defaults = cls.__new__(cls), dict(AskTell.__init__.__kwdefaults__ or {})
+        del defaults["beta"]
         for name in options.keys() - defaults.keys():
             raise TypeError(f"Ask and tell has no option '{name}'. {suggestion(name, defaults)}")
         job._pose(posed, method, **defaults | dict(options))
@@ -172,7 +175,7 @@ class AskTell:
             return record_told(store, limit, table.x, outputs, table.places, values)
 
     def result(self) -> Any:
-        """The :class:`Result` from the runs told so far, or the :class:`Curve` or the :class:`Design`."""
+        """The :class:`Result` from the runs told so far, or the assessment, the curve or the design."""
         with self._open() as store:
             is_current = self._finished and self._finished.n_calls == len(store.calls)
             return self._posed.answer(self._finished if self._finished and is_current else self._analysed(store))

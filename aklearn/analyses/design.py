@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from aklearn.analyses.assess import given_targets
 from aklearn.analyses.estimate import analyse
 from aklearn.analyses.goals import OfParameters, constraints_of
 from aklearn.analyses.posed import Posed
@@ -21,6 +22,7 @@ from aklearn.methods.base import Method
 from aklearn.models.identity.reading import read_model
 from aklearn.optimisation.goal import Goal, scattered
 from aklearn.optimisation.optimum import Target
+from aklearn.problem.annotations import label_of
 from aklearn.problem.problem import Problem, limit_of
 from aklearn.questions.design import Sizing
 
@@ -96,7 +98,7 @@ def design(
     over: Mapping[str, tuple[float, float]] | None = None,
     method: str | Method = "auto",
     *,
-    beta: float | Mapping[str, float],
+    beta: float | Mapping[str, float] | None = None,
     cost: str | Callable[..., float] | None = None,
     constraints: Sequence[str | Callable[..., Any]] = (),
     choices: Mapping[str, Collection[float]] | None = None,
@@ -108,7 +110,7 @@ def design(
         problem: A problem that has these parameters.
         over: Their ranges by name, as in ``{"b": (150, 350)}``. With the choices there may be 1 to 10.
         method: ``"auto"``, or an :class:`Auto` with options.
-        beta: The system's target, or a dict with one for each named limit state.
+        beta: The system's target, or a dict with one for each named limit state. The default is the problem's own.
         cost: A formula of the parameters, such as ``"b*h"``, or a function that takes them by name. One parameter needs
             no cost: the design is then the value at which β meets the target.
         constraints: Inequalities such as ``"h <= b"``, or functions that return true, or a number of zero or more,
@@ -129,6 +131,7 @@ def posed_design(
     problem: Problem, over: Any, beta: Any, cost: Any, constraints: Any, choices: Any, options: Mapping[str, Any]
 ) -> Posed:
     base = limit_of(problem)
+    beta = _own_targets(problem) if beta is None else beta
     price = None if cost is None else OfParameters("The cost", cost, base.parameters)
     rules = constraints_of(constraints, base.parameters)
     read = set().union(*(each.names for each in (*rules.values(), *filter(None, [price]))))
@@ -156,7 +159,17 @@ def posed_design(
         spent = float(price({name: np.array([value]) for name, value in found["parameters"].items()})[0])
         return replace(result, details={**result.details, "design": found | {"cost": spent}})
 
-    return Posed(problem, limit, question, priced, Design, read, cheap)
+    asked = {"over": over, "beta": beta, "cost": cost, "constraints": constraints, "choices": choices}
+    return Posed(problem, limit, question, priced, Design, read, cheap, "design", {k: v for k, v in asked.items() if v})
+
+
+def _own_targets(problem: Problem) -> Any:
+    targets, names = given_targets(problem, None), limit_of(problem).formulas
+    if len(targets) == 1 and not targets.keys() & names.keys() and isinstance(next(iter(targets)), str):
+        return next(iter(targets.values()))
+    if shared := [label_of(key) for key in targets if key not in names]:
+        raise InputError(f"A design takes one β, or one for each limit state, but the targets name '{shared[0]}'.")
+    return targets
 
 
 def _targets(beta: Any, names: list[str]) -> tuple[Target, ...]:

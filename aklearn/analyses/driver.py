@@ -6,12 +6,14 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from aklearn.active.interval import Grounds
 from aklearn.active.run import ActiveRun, Run
+from aklearn.analyses import record
 from aklearn.analyses.agreement import with_coarse
 from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import Reporter
@@ -64,7 +66,11 @@ class Analysis:
         self.settings, self.store, self._report, self._runner = settings, store, report, runner
         self._forewarnings, self._question, self._completed = warnings, posed.question.name, posed.completed
         self._shown, self._cheap = posed.shown, posed.cheap
-        self._setup = settings.describe(posed.problem.name, self._shown)
+        self._setup = settings.describe(posed.problem.name, self._shown) | record.described(posed)
+        self._made, self._aims_at_tol = (
+            record.made(posed, settings, runner.width if runner else 1),
+            posed.question.aims_at_tol,
+        )
         self._history: list[Progress] = []
         self._latest = Estimate()
         options = {name: getattr(settings, name) for name in ("budget", "on_failure", "retries", "seed")}
@@ -140,7 +146,9 @@ class Analysis:
         doubts = *self._forewarnings, *self.store.warnings, *former, *suspicions(self.evaluator.cache)
         result = replace(result, warnings=tuple(dict.fromkeys((*doubts, *own))))
         if files := {name: each for name, each in self.store.opened.digests.items() if each}:
-            result = replace(result, setup={**result.setup, "files": files})
+            model = result.setup["model"]
+            model = model | {"files": model["files"] | record.checksums({name: Path(name) for name in files})}
+            result = replace(result, setup={**result.setup, "files": files, "model": model})
         if self.store.has_moved:
             return replace(result, warnings=(*result.warnings, _MOVED))
         if self.store.folder is not None:
@@ -164,7 +172,11 @@ class Analysis:
         estimate = estimate.ended(
             estimate.status, *remainder_warnings(self.evaluator, estimate.pf, self.settings.tol, finished)
         )
-        if estimate.status == Status.CONVERGED and self.settings.tol < estimate.half_width < np.inf:
+        if (
+            estimate.status == Status.CONVERGED
+            and self._aims_at_tol
+            and self.settings.tol < estimate.half_width < np.inf
+        ):
             estimate = estimate.ended(estimate.status, f"The interval is wider than tol ({self.settings.tol:.1%}).")
         estimate = (
             estimate.with_details(coarse=self._unused_coarse) if self._unused_coarse else with_coarse(estimate, run)
@@ -181,7 +193,7 @@ class Analysis:
             (),
             tuple(self._history),
             plain(estimate.details),
-            self._setup | self._versions(),
+            self._setup | self._versions() | self._made,
             Source.of(self.evaluator, self._shown.space, self.settings.seed, estimate.ensemble, grounds=grounds),
         )
         idle = self.evaluator.idle_share * (isinstance(run, ActiveRun) and not self.evaluator.keeps_busy)
@@ -248,7 +260,7 @@ class Analysis:
             self.evaluator, self._shown.space, self.settings.seed, None, content["explanation"], surrogate
         )
         result = Result._from_dict(content["result"], source)
-        setup = self._setup | {"versions": result.setup["versions"]}
+        setup = self._setup | {key: was[key] for key in ("versions", *self._made) if key in was}
         return replace(result, setup=setup, n_calls=self.evaluator.n_calls), content.get("warnings", result.warnings)
 
 

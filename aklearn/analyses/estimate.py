@@ -24,6 +24,7 @@ from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.auto import Auto
 from aklearn.methods.base import Method, objections, uses_coarse
+from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, analysed_limit_of, limit_of
 from aklearn.storage import corrections
 from aklearn.storage.results import read_result
@@ -79,12 +80,16 @@ def estimate(
     >>> round(result.beta, 1), result.converged
     (3.0, True)
     """
-    given, limit = dict(locals()), limit_of(problem)
-    method = as_method(method)
-    # A user's surrogate counts on its columns.
-    may_pin = limit.model.runnable and isinstance(method, Auto) and users_part(load_surrogate(method.surrogate)) is None
-    posed = Posed(problem, pinned(problem, store) if may_pin else analysed_limit_of(problem))
+    given, posed = dict(locals()), Posed(problem, limit_for(problem, method, store))
     return analyse(posed, method, **{name: given[name] for name in _DEFAULTS})
+
+
+def limit_for(problem: Problem, method: str | Method, store: str | os.PathLike[str] | None) -> LimitState:
+    """The limit state to learn at the problem's own parameters, with the calls at other values if the method can."""
+    is_runnable, method = limit_of(problem).model.runnable, as_method(method)
+    # A user's surrogate counts on its columns.
+    may_pin = is_runnable and isinstance(method, Auto) and users_part(load_surrogate(method.surrogate)) is None
+    return pinned(problem, store) if may_pin else analysed_limit_of(problem)
 
 
 _DEFAULTS = dict(estimate.__kwdefaults__ or {})

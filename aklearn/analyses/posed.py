@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from aklearn.analyses.result import Result
@@ -26,6 +26,7 @@ class Posed:
         answer: Makes of a result what the user gets.
         also_read: The parameters that the question itself reads, as a design's cost does.
         cheap: Values of the user's other functions, such as that cost, by which a change of those is seen.
+        function: The public function that asks it, and its own ``arguments``, by which a report says how to repeat it.
     """
 
     problem: Problem
@@ -35,6 +36,8 @@ class Posed:
     answer: Callable[[Result], Any] = lambda result: result
     also_read: Collection[str] = ()
     cheap: Sequence[float] = ()
+    function: str = "estimate"
+    arguments: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def shown(self) -> LimitState:

@@ -1,4 +1,4 @@
-"""What a sweep and a design share: their ranges, and the parts of their results."""
+"""The ranges of a sweep or a design, and what the answers to all questions but Pf share."""
 
 from __future__ import annotations
 
@@ -108,6 +108,10 @@ class Answer:
     def _summary(self) -> list[tuple[str, str]]:
         return self._result._ending()
 
+    def _content(self) -> dict[str, Any]:
+        """What the report is drawn from."""
+        return self.to_dict() | {"calls": self.calls, "why": self.why}
+
     def to_dict(self) -> dict[str, Any]:
         """Ready for strict JSON: an infinite β becomes ``None``."""
         whole = self._result.to_dict()
@@ -118,7 +122,7 @@ class Answer:
         )
 
     def plot(self, ax: Any = None) -> Figure:
-        """Draw the curve with its band, or the way to the design. ``ax`` is as for a result's ``plot``."""
+        """Draw the curve, the way to the design, or each β against its target. ``ax`` is as for a result's ``plot``."""
         from aklearn.report.questions import plot
         from aklearn.report.style import drawn
 
@@ -128,7 +132,7 @@ class Answer:
         """Write one self-contained HTML page."""
         from aklearn.report.page import write_question
 
-        return write_question(self._kind, self.to_dict(), self._summary(), Path(path))
+        return write_question(self._kind, self._content(), self._summary(), Path(path))
 
     def __str__(self) -> str:
         return summary_text(self._summary(), self._result._remarks())

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from aklearn.explain import Explanation
+    from aklearn.explain.explanation import Mode
     from aklearn.explain.source import Source
     from aklearn.explain.surrogate import TrainedSurrogate
 
@@ -37,6 +38,11 @@ class Point(NamedTuple):
     pf: float
     beta: float
     interval: tuple[float, float]
+
+    @property
+    def beta_interval(self) -> tuple[float, float]:
+        """The same interval for β, with its lower end first."""
+        return in_beta(self.interval)
 
 
 @dataclass(frozen=True)
@@ -93,6 +99,11 @@ class Result:
         return beta_of(self.pf)
 
     @property
+    def beta_interval(self) -> tuple[float, float] | None:
+        """The interval for β, with its lower end first."""
+        return None if self.interval is None else in_beta(self.interval)
+
+    @property
     def converged(self) -> bool:
         """Whether the status is ``converged``."""
         return self.status == Status.CONVERGED
@@ -138,7 +149,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for strict JSON: an infinite β becomes ``None``."""
-        names = "pf beta interval n_calls status converged warnings method seed history details setup"
+        names = "pf beta interval beta_interval n_calls status converged warnings method seed history details setup"
         history = [{"n_calls": each.n_calls, "pf": each.pf, "interval": each.interval} for each in self.history]
         return {name: plain(history if name == "history" else getattr(self, name)) for name in names.split()}
 
@@ -158,6 +169,10 @@ class Result:
             history=history,
             _source=source,
         )
+
+    def _modes_of(self, chosen: Sequence[int]) -> list[Mode]:
+        trained = self._source.trained if self._source and self.status != Status.INTERRUPTED else None
+        return trained.modes_of(chosen) if trained else []
 
     def _content(self, explained: bool = True) -> dict[str, Any]:
         """What plots and the report are drawn from."""
@@ -182,7 +197,7 @@ class Result:
         """Write one self-contained HTML page."""
         from aklearn.report.page import write_report
 
-        return write_report(self._content(), self._summary(), Path(path))
+        return write_report(self._content() | {"calls": self.calls, "why": self.why}, self._summary(), Path(path))
 
     def _summary(self) -> list[tuple[str, str]]:
         pf, beta, interval = probability(self.pf), f"{self.beta:.3f}", "none: this method has no error estimate"
@@ -191,6 +206,8 @@ class Result:
             interval = f"{probability(low)} to {probability(high)}"
             if (width := half_width(self.pf, self.interval)) < 0.5:
                 interval += f" (+/-{width:.1%})"
+            if low > 0 and high < 1:
+                beta += ", from {:.3f} to {:.3f}".format(*in_beta(self.interval))
             if (low, high) == (0, 1):
                 pf = beta = "unknown"
             elif self.pf == 0:
@@ -249,6 +266,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary_html(self._summary(), self.warnings)
+
+
+def in_beta(interval: Sequence[float]) -> tuple[float, float]:
+    return beta_of(interval[1]), beta_of(interval[0])
 
 
 def evidence_rows(details: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -192,4 +192,5 @@ def posed_sweep(
     def with_axis(result: Result) -> Result:
         return replace(result, details={**result.details, "logarithmic": True}) if log else result
 
-    return Posed(problem, limit, question, with_axis, lambda result: Curve(with_axis(result)))
+    asked = {"over": over, "points": values if is_listed else points, "log": log, "limit_states": limit_states}
+    return Posed(problem, limit, question, with_axis, lambda each: Curve(with_axis(each)), (), (), "sweep", asked)

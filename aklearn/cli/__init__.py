@@ -1,14 +1,20 @@
-"""The command line. Exit codes: 0 converged, 3 a result that did not converge, 2 bad input, 1 anything else."""
+"""The command line.
+
+It exits with 0 for converged or meets, 3 for unconverged or undecided, 4 for fails, 2 for bad input, and otherwise 1.
+"""
 
 from __future__ import annotations
 
+import contextvars
 import logging
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from aklearn.analyses.record import command_line
 from aklearn.base.errors import AklearnError, InputError
 from aklearn.base.text import printable
 from aklearn.cli.commands import app
@@ -38,7 +44,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not lose a result
     try:
         with _plain_warnings():
-            app(prog_name="aklearn")
+            typed = contextvars.copy_context()
+            typed.run(command_line.set, shlex.join(["aklearn", *sys.argv[1:]]))
+            typed.run(app, prog_name="aklearn")
     except Exception as error:
         if os.environ.get("AKLEARN_DEBUG"):
             raise

@@ -15,18 +15,15 @@ from typer import Argument, Option
 
 from aklearn.analyses.asktell import AskTell
 from aklearn.analyses.check import check as check_problem
-from aklearn.analyses.design import Design
-from aklearn.analyses.estimate import stored_result
-from aklearn.analyses.sweep import Curve
+from aklearn.analyses.stored import compared, latest_answer
 from aklearn.base.errors import InputError
 from aklearn.base.text import aligned, printable, spreadsheet_safe
 from aklearn.cli import options as o
 from aklearn.cli import questions  # noqa: F401 (its commands come first)
-from aklearn.cli.common import app, default_folder, exit_for, loaded_with, prints_to_stderr, run_folder, say
+from aklearn.cli.common import app, default_folder, exit_for, loaded_with, prints_to_stderr, run_folder, say, targets
 from aklearn.cli.summary import status_text, summary
 from aklearn.files.problem_file import catalogue, load
 from aklearn.problem.problem import limit_of
-from aklearn.storage.results import latest
 from aklearn.storage.status import standing
 from aklearn.studies.runner import study as run_study
 from aklearn.studies.suites import SUITES
@@ -113,6 +110,7 @@ def ask(
     accept_changed_model: o.AcceptChange = False,
     parameters: o.Parameters = None,
     assignments: o.Assignments = None,
+    beta: Annotated[list[str] | None, Option(metavar="[NAME=]BETA", help="Stop at a verdict on these targets.")] = None,
 ) -> None:
     """Print the next points to evaluate, as CSV.
 
@@ -128,13 +126,14 @@ def ask(
         store=out or default_folder(problem),
         on_failure=on_failure,
         accept_changed_model=accept_changed_model,
+        beta=targets(beta),
     )
     points = job.ask(batch, again=not new)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow([spreadsheet_safe(printable(name)) for name in (points[0] if points else loaded.names)])
     writer.writerows(point.values() for point in points)
     if not points:
-        say(summary(job.result()))
+        say(str(job.result()) if beta else summary(job.result()))
         raise exit_for(job.result())
 
 
@@ -157,13 +156,16 @@ def tell(
 
 @app.command()
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
-    out: Annotated[Path | None, Option("--out", metavar="FILE", help="The default is DIR/report.html.")] = None,
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="A run folder, or several to set side by side.")],
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help="The default is DIR/report.html, or comparison.html.")
+    ] = None,
 ) -> None:
-    """Write a run folder's latest result as one HTML page."""
-    result = stored_result(folder, question := latest(folder))
-    answer = Curve(result) if question == "sweep" else Design(result) if question == "design" else result
-    print(printable(str(answer.report(out or folder / "report.html"))))
+    """Write a run folder's latest result as one HTML page, or compare those of several."""
+    if len(folders) > 1:
+        print(printable(str(compared(folders, out or Path("comparison.html")))))
+    else:
+        print(printable(str(latest_answer(folders[0]).report(out or folders[0] / "report.html"))))
 
 
 @app.command()

@@ -12,6 +12,7 @@ from typing import Any
 
 import typer
 
+from aklearn.analyses.assess import Assessment
 from aklearn.base.errors import InputError
 from aklearn.base.numbers import as_written
 from aklearn.base.text import printable
@@ -43,6 +44,8 @@ def prints_to_stderr() -> Iterator[None]:
 
 
 def exit_for(result: Any) -> typer.Exit:
+    if isinstance(result, Assessment):
+        return typer.Exit({"meets": 0, "undecided": 3, "fails": 4}[result.verdict])
     return typer.Exit(0 if result.converged else 3)
 
 
@@ -69,6 +72,13 @@ def number(flag: str, name: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{flag} {name} needs a number with a decimal point, not '{text}'.") from None
+
+
+def targets(beta: list[str] | None) -> Any:
+    """From ``--beta``: one number, or a dict by limit state."""
+    if beta and (len(beta) > 1 or "=" in beta[0]):
+        return {name: number("--beta", name, text) for name, text in assigned("--beta", beta).items()}
+    return number("--beta", "", beta[0]) if beta else None
 
 
 def parameter(flag: str, name: str, text: str) -> float:

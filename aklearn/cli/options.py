@@ -53,6 +53,10 @@ Retries = Annotated[int, Option(metavar="N", help="How often to repeat a failed 
 Verify = Annotated[bool, Option("--verify", help="Repeat one stored call, to test that the model is the same.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Over = Annotated[list[str], Option("--over", metavar="NAME=LOW:HIGH", help="A parameter and its range.")]
+Targets = Annotated[
+    list[str] | None,
+    Option("--beta", metavar="[NAME=]BETA", help="The system's target, or one per limit state. It replaces [targets]."),
+]
 Picture = Annotated[Path | None, Option("--plot", metavar="FILE", help="Save the plot.")]
 
 

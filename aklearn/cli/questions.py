@@ -8,12 +8,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from aklearn.analyses.assess import assess as find_verdict
 from aklearn.analyses.design import design as find_design
 from aklearn.analyses.estimate import estimate
 from aklearn.analyses.sweep import sweep as find_curve
 from aklearn.base.errors import InputError
 from aklearn.cli import options as o
-from aklearn.cli.common import app, loaded_with, number, parameter, prints_to_stderr, running_options, show
+from aklearn.cli.common import app, loaded_with, number, parameter, prints_to_stderr, running_options, show, targets
 from aklearn.cli.summary import summary
 from aklearn.problem.problem import Problem
 
@@ -86,6 +87,21 @@ def run(loaded: Problem, options: dict[str, Any], method: o.MethodName = "auto")
 
 
 @_question
+def assess(
+    loaded: Problem,
+    options: dict[str, Any],
+    beta: o.Targets = None,
+    first_failure: Annotated[bool, Option("--first-failure", help="Stop at the first limit state that fails.")] = False,
+) -> Answered:
+    """Decide whether each limit state meets its target beta.
+
+    It exits with 0 for meets, 4 for fails and 3 for undecided.
+    """
+    assessment = find_verdict(loaded, beta=targets(beta), first_failure=first_failure, **options)
+    return assessment, lambda: f"{loaded.name}\n\n{assessment}"
+
+
+@_question
 def sweep(
     loaded: Problem,
     options: dict[str, Any],
@@ -111,7 +127,7 @@ def sweep(
 def design(
     loaded: Problem,
     options: dict[str, Any],
-    beta: Annotated[list[str], Option(metavar="[NAME=]BETA", help="The system's target, or one per limit state.")],
+    beta: o.Targets = None,
     over: Annotated[list[str] | None, Option(metavar="NAME=LOW:HIGH", help="A parameter and its range.")] = None,
     choices: Annotated[list[str] | None, Option(metavar="NAME=A,B,...", help="A parameter and its values.")] = None,
     cost: Annotated[str | None, Option(metavar="FORMULA", help="What to minimise, if several vary.")] = None,
@@ -119,13 +135,10 @@ def design(
     picture: o.Picture = None,
 ) -> Answered:
     """Find the cheapest design that meets a target beta."""
-    target: Any = (
-        {name: number("--beta", name, text) for name, text in o.assigned("--beta", beta).items()}
-        if len(beta) > 1 or "=" in beta[0]
-        else number("--beta", "", beta[0])
-    )
     options["choices"] = {k: _numbers("--choices", k, text) for k, text in o.assigned("--choices", choices).items()}
-    best = find_design(loaded, _ranges(over or []), beta=target, cost=cost, constraints=constraint or (), **options)
+    best = find_design(
+        loaded, _ranges(over or []), beta=targets(beta), cost=cost, constraints=constraint or (), **options
+    )
     if picture is not None and best.parameters:
         best.plot().savefig(picture)
     return best, lambda: f"{loaded.name}\n\n{best}"

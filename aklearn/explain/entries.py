@@ -9,6 +9,7 @@ import numpy as np
 
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.base.arrays import Array, resample
+from aklearn.surrogates.ensemble import Ensemble
 
 _SAMPLES, _LEAST = 5000, 2e-4
 
@@ -21,12 +22,15 @@ def entry_shares(
     if all(each.governing(posterior.u[:1], outputs) is None for each in ensemble.leaders):
         return {}
     u = posterior.u[resample(posterior.weights * posterior.chance, _SAMPLES, rng)]
+    counts = Counter(governing(ensemble, u, names, outputs))
+    return {key: count / _SAMPLES for key, count in counts.most_common() if key and count >= _LEAST * _SAMPLES}
+
+
+def governing(ensemble: Ensemble, u: Array, names: Sequence[str], outputs: Mapping[str, Array]) -> list[str]:
+    """At each point, the limit state and the entry that give the system its margin. Empty where failed calls do."""
     values = np.array([each.value(each.mean(u)) for each in ensemble.leaders])
-    deciding, counts = np.argmax(values == ensemble.system.margin(values), axis=0), Counter[str]()
+    deciding, found = np.argmax(values == ensemble.system.margin(values), axis=0), np.full(len(u), "", object)
     for c, (name, leader) in enumerate(zip(names, ensemble.leaders, strict=False)):
-        own = u[deciding == c]
-        labels = leader.governing(own, outputs) if len(own) else None
-        counts.update(
-            [name] * len(own) if labels is None else (f"{name}: " * (len(names) > 1) + each for each in labels)
-        )
-    return {key: count / _SAMPLES for key, count in counts.most_common() if count >= _LEAST * _SAMPLES}
+        labels = leader.governing(u[deciding == c], outputs) if np.any(deciding == c) else None
+        found[deciding == c] = name if labels is None else [f"{name}: " * (len(names) > 1) + each for each in labels]
+    return found.tolist()

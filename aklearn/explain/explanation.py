@@ -16,12 +16,16 @@ class Mode:
         beta: The distance of its most likely point from the origin.
         point: That point in physical units, which gives the design values.
         partial_factors: The design value over the characteristic one for a load, and the reverse for a resistance.
+        alpha: Each variable's normal score at that point, over -``beta``. It is positive for a resistance.
+        name: The limit state and the member that govern there, where the problem has several.
     """
 
     share: float
     beta: float
     point: dict[str, float]
     partial_factors: dict[str, float] = field(default_factory=dict)
+    alpha: dict[str, float] = field(default_factory=dict)
+    name: str = ""
 
 
 @dataclass(frozen=True)

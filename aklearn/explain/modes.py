@@ -44,6 +44,7 @@ def failure_modes(posterior: PfPosterior, space: InputSpace, rng: np.random.Gene
             float(np.linalg.norm(peaks[i])),
             space.labelled(points[i]),
             space.partial_factors(points[i]),
+            space.labelled(-space.correlate(peaks[[i]])[0] / np.linalg.norm(peaks[i])) if peaks[i].any() else {},
         )
         for i in order
     ]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from aklearn.active.integration.importance_sampler import ImportanceSampler
+from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.integration.updated import UpdatedPosterior
 from aklearn.active.interval import Grounds
 from aklearn.active.stopping import NEGLIGIBLE
@@ -21,8 +22,8 @@ from aklearn.base.threads import single_threaded
 from aklearn.evaluation.cache import Data
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.explain.diagnostics import diagnose
-from aklearn.explain.entries import entry_shares
-from aklearn.explain.explanation import Explanation
+from aklearn.explain.entries import entry_shares, governing
+from aklearn.explain.explanation import Explanation, Mode
 from aklearn.explain.modes import failure_modes
 from aklearn.explain.sensitivity import Surface
 from aklearn.explain.surrogate import TrainedSurrogate
@@ -35,6 +36,7 @@ from aklearn.surrogates.coarse import CoarseSurrogates
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.training import Trainer
 
+_MODES_COV, _CERTAIN = 0.02, 1 - 1e-4  # the sampling error for the modes alone; and a Pf that has none
 NO_FACTORS = "Partial factors: no variable has a characteristic value. Give it one, with characteristic."
 
 
@@ -59,6 +61,24 @@ class _Trained:
         content = plane(self.ensemble, self.space, self.data.u, list(axes), through)
         return plain({**content, "values": self.system.margin(self.data.values.T)})
 
+    def _modes(self, posterior: PfPosterior, names: list[str], rng: np.random.Generator) -> tuple[list[Mode], Array]:
+        modes, peaks = failure_modes(posterior, self.space, rng)
+        if self.space.seed is not None:  # the limit states are then learned as one
+            return modes, peaks
+        labels = governing(posterior.ensemble, peaks, names, self.data.outputs)
+        return [
+            replace(mode, name="" if names == [own] else own) for mode, own in zip(modes, labels, strict=True)
+        ], peaks
+
+    @single_threaded
+    def modes_of(self, chosen: Sequence[int]) -> list[Mode]:
+        """The failure modes of some limit states in series, or of the system if none are chosen."""
+        ensemble, rng = self.ensemble, stream(self.seed, Purpose.EXPLANATION)
+        ensemble = ensemble.only(chosen, len(self.names)) if chosen else ensemble
+        posterior = ImportanceSampler(rng).integrate_finely(ensemble, self.data.u, _MODES_COV)
+        names = [self.names[c] for c in chosen] or self.names
+        return self._modes(posterior, names, rng)[0] if NEGLIGIBLE < posterior.pf < _CERTAIN else []
+
     @single_threaded
     def explain(self) -> Explanation:
         assert self.grounds is not None
@@ -78,8 +98,8 @@ class _Trained:
             content["distributions"] = distributions(
                 updated, effective_size(posterior.evidence.weights * posterior.evidence.chance), space, rng
             )
-        if NEGLIGIBLE < posterior.pf < 1 - 1e-4:
-            content["modes"], through = failure_modes(posterior, space, rng)
+        if NEGLIGIBLE < posterior.pf < _CERTAIN:
+            content["modes"], through = self._modes(posterior, self.names, rng)
             at_mode = space.layout.by_name(space.to_physical(through[:1]), space.fields)
             content["fields"] = {
                 k: {"points": space.fields[k].field.points, "values": v[0]} for k, v in at_mode.items()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aklearn.base.errors import InputError, within
 from aklearn.base.text import canonical
-from aklearn.files.schema import ModelSpec, RuleSpec
+from aklearn.files.schema import DESCRIBING, ModelSpec, RuleSpec
 from aklearn.inputs.formula import CONSTANTS, Formula
 from aklearn.models.external.command import CommandModel, Job
 from aklearn.models.external.log_patterns import Rule
@@ -52,7 +52,7 @@ def attach_model(limit: LimitState, spec: ModelSpec, definitions: Mapping[str, F
     if spec.vectorized and spec.python is None:
         limit.model.warnings.append("vectorized in [model] has no effect: it applies to a Python function only.")
     for name, rule in spec.outputs.items() if spec.command is None else ():
-        if rule.model_fields_set:
+        if rule.model_fields_set - DESCRIBING:
             limit.model.warnings.append(f"The rule for the output {name} has no effect: it applies to a command only.")
 
 
@@ -60,7 +60,7 @@ def _outcome_rules(spec: ModelSpec) -> OutcomeRules:
     readers = {}
     for name, output in spec.outputs.items():
         with within(f"output '{name}'"):
-            readers[name] = Output(**output.model_dump(by_alias=True))
+            readers[name] = Output(**output.model_dump(by_alias=True, exclude=DESCRIBING))
 
     def rule(name: str, given: RuleSpec | None) -> Rule | None:
         with within(name):

@@ -21,6 +21,7 @@ from aklearn.files.schema import GivenSpec, ModelSpec, ProblemSpec, validate
 from aklearn.files.variables import variable
 from aklearn.inputs.formula import Formula
 from aklearn.models.usercode import FileFunction
+from aklearn.problem.annotations import Annotations
 from aklearn.problem.coarse import check_cost
 from aklearn.problem.evidence.given import Measured, Observation, Observed, Survived
 from aklearn.problem.problem import Problem, Recipe, Reference, problem_of
@@ -70,9 +71,8 @@ def load(name_or_path: str | os.PathLike[str]) -> Problem:
         for name, given in spec.variables.items():
             with within(f"variable '{name}'"):
                 variables[name] = variable(given, plain, folder)
-        parameters = {
-            name: np.array(v) if isinstance(v, list) else as_written(v) for name, v in spec.parameters.items()
-        }
+        values = {name: each.value for name, each in spec.parameters.items()}
+        parameters = {name: np.array(v) if isinstance(v, list) else as_written(v) for name, v in values.items()}
         dependence = spec.model_dump(include={"correlation", "rank_correlation", "copulas"})
         attach = partial(attach_model, spec=spec.model or ModelSpec(), definitions=definitions, folder=folder)
         recipe = Recipe(
@@ -91,10 +91,18 @@ def load(name_or_path: str | os.PathLike[str]) -> Problem:
                 raise InputError("[coarse] needs python or a command, since aklearn calls it itself.")
             recipe = replace(recipe, coarse=(partial(attach, spec=spec.coarse), spec.coarse.cost))
         recipe = replace(recipe, given=tuple(map(_observation, spec.given)), definitions=plain)
+        recipe = replace(recipe, annotations=_annotations(spec, path))
         if spec.model is not None:
             recipe = replace(recipe, outputs=tuple(spec.model.outputs) or (None if spec.model.python else ()))
         reference = Reference(**spec.reference.model_dump()) if spec.reference else None
         return problem_of(recipe, parameters, spec.name or path.stem, reference)
+
+
+def _annotations(spec: ProblemSpec, path: Path) -> Annotations:
+    described = {**spec.variables, **spec.parameters, **(spec.model.outputs if spec.model else {})}
+    units = {name: each.unit for name, each in described.items() if each.unit}
+    descriptions = {name: each.description for name, each in described.items() if each.description}
+    return Annotations(spec.targets, units, descriptions, path.absolute())
 
 
 def _observation(spec: GivenSpec) -> Observation:

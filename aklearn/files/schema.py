@@ -31,6 +31,25 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", populate_by_name=True)
 
 
+class DescribedSpec(_Table):
+    """A variable, a parameter or an output may say what it is, for reports."""
+
+    #: Its unit, such as `MPa`. Nothing is converted.
+    unit: str | None = None
+    #: What it is, in a few words.
+    description: str | None = None
+
+
+class ParameterSpec(DescribedSpec):
+    """An entry of `[parameters]` is a bare number or list, or a table with its value."""
+
+    #: A number, or a list of numbers.
+    value: StrictInt | Number | list[Number]
+
+
+DESCRIBING = set(DescribedSpec.model_fields)
+
+
 class FieldSpec(_Table):
     """The `field` of a variable makes it a random field."""
 
@@ -52,7 +71,7 @@ class FieldSpec(_Table):
     terms: int | None = None
 
 
-class VariableSpec(_Table):
+class VariableSpec(DescribedSpec):
     """Each entry of `[variables]`. A number may be a formula of the parameters and of the variables above."""
 
     #: The family, such as `lognormal`, or `scipy.NAME`.
@@ -111,7 +130,7 @@ class VariableSpec(_Table):
     field: FieldSpec | None = None
 
 
-class OutputSpec(_Table):
+class OutputSpec(DescribedSpec):
     """Each entry of `[model.outputs]`. Without `regex`, `json` or `column` it reads whole lines."""
 
     #: The file to read. The default is standard output.
@@ -244,7 +263,7 @@ class ProblemSpec(_Table):
     #: Pairs that are joined by a copula with Kendall's τ, as in `[["c", "phi", "clayton", 0.4]]`.
     copulas: list[list[Any]] | None = None
     #: Numbers, or lists of numbers, that are not random.
-    parameters: dict[str, StrictInt | Number | list[Number]] = {}
+    parameters: dict[str, ParameterSpec] = {}
     #: Named formulas. Each may use those above it, and so may the model.
     definitions: dict[str, str] = {}
     #: The random variables.
@@ -255,6 +274,8 @@ class ProblemSpec(_Table):
     coarse: CoarseSpec | None = None
     #: The evidence on which Pf is updated.
     given: list[GivenSpec] = []
+    #: The target β of limit states, by name, as `"sag, crack"` for several that fail together, or as `system`.
+    targets: dict[str, Number] | None = None
     #: A known answer.
     reference: ReferenceSpec | None = None
 
@@ -275,6 +296,8 @@ def validate(content: dict[str, Any]) -> ProblemSpec:
     for variable in content["variables"].values() if isinstance(content.get("variables"), dict) else ():
         if isinstance(variable, dict) and "quantiles" in variable and "quantile" not in variable:
             variable["quantile"] = variable.pop("quantiles")
+    if isinstance(parameters := content.get("parameters"), dict):
+        content["parameters"] = {k: v if isinstance(v, dict) else {"value": v} for k, v in parameters.items()}
     for model in map(content.get, ("model", "coarse")):
         if isinstance(model, dict) and isinstance(model.get("outputs"), list):
             model["outputs"] = {str(name): {} for name in model["outputs"]}

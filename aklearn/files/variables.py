@@ -12,7 +12,7 @@ from scipy import stats
 
 from aklearn.base.errors import InputError, listing, suggestion
 from aklearn.files.numbers import read_points, read_sample
-from aklearn.files.schema import FieldSpec, VariableSpec
+from aklearn.files.schema import DESCRIBING, FieldSpec, VariableSpec
 from aklearn.inputs import distributions as d
 from aklearn.inputs.discrete import Discrete
 from aklearn.inputs.family import OWN
@@ -41,7 +41,9 @@ _PER_ENTRY = ("mean", "std", "cov", "lower", "mode", "upper", "shift", "characte
 
 def variable(spec: VariableSpec, definitions: Mapping[str, Formula], folder: Path) -> Any:
     """A distribution, a list of them for a vector, or a field."""
-    given = spec.model_dump(exclude_none=True, exclude={"dist", "count", "field", "column", "sheet", "periods"})
+    given = spec.model_dump(
+        exclude_none=True, exclude={"dist", "count", "field", "column", "sheet", "periods", *DESCRIBING}
+    )
     if isinstance(spec.data, str):
         flags = None if isinstance(spec.censored, list) else given.pop("censored", None)
         given["data"] = read_sample(folder / spec.data, spec.column, spec.sheet, flags)

@@ -111,10 +111,14 @@ class Answering(Auto):
     def _question(self) -> Question:
         return self.question
 
+    @property
+    def options(self) -> Auto:
+        return Auto(**{each.name: getattr(self, each.name) for each in fields(Auto)})
+
     @classmethod
     def of(cls, method: Method, question: Question) -> Answering:
         if type(method) is not Auto or not method._stops_on_interval:
-            raise InputError("A sweep or a design runs on the method auto, with its own stop rule.")
+            raise InputError("A sweep, a design or an assessment runs on the method auto, with its own stop rule.")
         return cls(question=question, **{each.name: getattr(method, each.name) for each in fields(method)})
 
 

@@ -99,6 +99,10 @@ class Model:
         """As it is now: a call may change what the model is made of."""
         return None
 
+    def sources(self) -> tuple[str, dict[str, Path]]:
+        """What is called, in a line for a report, and the files that it is made of by name."""
+        return "the limit state's formula alone" if self.runnable else "run by the user, by ask and tell", {}
+
     def version_1_fingerprint(self) -> str | None:
         """What a folder of format version 1 holds in place of the identity."""
         return None

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import traceback
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -109,6 +110,16 @@ class PythonModel(Model):
             if self.coarse_name is not None:
                 read.finer[OWN_SHARE_OF_FILE] = Part.firm(without_function(file.source, self.coarse_name, file.name))
         return read
+
+    def sources(self) -> tuple[str, dict[str, Path]]:
+        code = self.function
+        while isinstance(code, partial):
+            code = code.func
+        code = code if hasattr(code, "__name__") else type(code)
+        path = vars(code).get("path") if isinstance(code, FileFunction) else None
+        with suppress(TypeError):  # it is built in
+            path = path or inspect.getsourcefile(code)
+        return f"the Python function {code.__name__}", {Path(path).name: Path(path)} if path else {}
 
     @property
     def _code(self) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -20,6 +20,7 @@ from aklearn.inputs.seed import Seed
 from aklearn.inputs.space import InputSpace
 from aklearn.models.model import Model, NoOutputs
 from aklearn.models.python_model import share_file
+from aklearn.problem.annotations import Annotations
 from aklearn.problem.coarse import Coarse, CoarseLimit
 from aklearn.problem.evidence.conditions import pinned_for, reaching, variables_in_at
 from aklearn.problem.evidence.fields import fields_read, with_all_terms, with_enough_terms
@@ -55,6 +56,7 @@ class Recipe:
     given: tuple[Observation, ...] = ()
     definitions: Mapping[str, Formula] | None = None  # that the evidence may name
     outputs: tuple[str, ...] | None = ()  # the model's, or None if only a call can tell
+    annotations: Annotations = field(default_factory=Annotations)
 
     def made(self, parameters: dict[str, Any], ranges: Mapping[str, Range] | None = None) -> LimitState:
         """With ``ranges``, even empty ones, the parameters that the evidence sets become columns too."""
@@ -81,6 +83,9 @@ class Recipe:
             with within("The coarse model"):
                 self.coarse[0](limit.coarse)
             share_file(limit.model, limit.coarse.model)
+        outputs = limit.model.outputs
+        described = None if outputs is None else [*limit.space.slots, *parameters, *outputs]
+        self.annotations.check(list(limit.formulas), described)
         return limit
 
     def _space(
@@ -132,6 +137,9 @@ class Problem:
         coarse: A cheaper model of the same structure, as a :class:`Coarse`.
         given: The evidence on which Pf is updated: a list of :class:`Survived`, :class:`Measured` and
             :class:`Observed`.
+        targets: The β that :func:`assess` and :func:`design` take if they are given none.
+        units: The units of variables, parameters and outputs by name, for reports. Nothing is converted.
+        descriptions: What each of those is, likewise.
 
     >>> import aklearn as ak
     >>> ak.Problem(lambda R, S: R - S, {"R": ak.Normal(10, 1), "S": ak.Gumbel(5, cov=0.2)}).names
@@ -157,6 +165,9 @@ class Problem:
         noise: str | None = None,
         coarse: Coarse | None = None,
         given: Sequence[Observation | str] | Observation | str | None = None,
+        targets: float | Mapping[Any, float] | None = None,
+        units: Mapping[str, str] | None = None,
+        descriptions: Mapping[str, str] | None = None,
     ) -> None:
         self.name, self.reference = name, reference
         if not isinstance(variables, Mapping | list | tuple):
@@ -184,7 +195,8 @@ class Problem:
         self._recipe = Recipe(
             named, by_name, dependence, limit_state, system, labels, attach, noise, rough, as_observations(given)
         )
-        self._recipe = self._recipe if model is None else replace(self._recipe, outputs=None)
+        annotations = Annotations(targets, {} if units is None else units, {} if descriptions is None else descriptions)
+        self._recipe = replace(self._recipe, outputs=() if model is None else None, annotations=annotations)
         self._limit = self._recipe.made(dict(parameters or {}))
         analysed_limit_of(self)  # refuses evidence that cannot be placed
 
@@ -235,6 +247,10 @@ def limit_of(problem: object) -> LimitState:
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a Problem, not {problem!r}. Use ak.Problem(...), or ak.load(name_or_path).")
     return problem._limit
+
+
+def annotations_of(problem: Problem) -> Annotations:
+    return problem._recipe.annotations
 
 
 def analysed_limit_of(problem: Problem) -> LimitState:

@@ -20,6 +20,7 @@ class Question:
     """A frozen value, whose fields say what is asked. A run folder keeps the answer under its ``name``."""
 
     name: ClassVar[str]
+    aims_at_tol: ClassVar[bool] = True  # whether an answer that has converged has an interval within tol
 
     def stage(self, run: ActiveRun) -> Stage:
         """What to learn, and when to stop."""

@@ -10,20 +10,24 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from aklearn.base.errors import InputError
+from aklearn.base.plain import plain
 from aklearn.report import questions
 from aklearn.report.plots import PLOTS, Content, Unavailable
 
+_MOST_CALLS, _MOST_COLUMNS = 1000, 60  # of the table of calls, which keep the page small enough to send
+
 
 def write_report(result: Content, summary: Sequence[tuple[str, str]], path: Path) -> Path:
-    return _write("page.html", PLOTS, result, summary, path)
+    return write_page("page.html", PLOTS, result, summary, path)
 
 
 def write_question(kind: str, result: Content, summary: Sequence[tuple[str, str]], path: Path) -> Path:
-    """Of a sweep or a design."""
-    return _write(
-        "question.html",
+    """Of a sweep, a design or an assessment."""
+    return write_page(
+        "assessment.html" if kind == "assessment" else "question.html",
         {kind: partial(questions.plot, kind), **{name: PLOTS[name] for name in ("data", "coarse")}},
         result,
         summary,
@@ -34,7 +38,18 @@ def write_question(kind: str, result: Content, summary: Sequence[tuple[str, str]
 def write_study(table: list[list[str]], compared: list[list[str]], plot: Callable[[], Any] | None, path: Path) -> Path:
     """Both tables have their header as the first row."""
     content = {"setup": {}, "table": table, "compared": compared}
-    return _write("study.html", {"errors": lambda _: plot()} if plot else {}, content, (), path)
+    return write_page("study.html", {"errors": lambda _: plot()} if plot else {}, content, (), path)
+
+
+def _tabled(calls: Mapping[str, Any], setup: Content) -> tuple[list[str], list[list[float | None]], int]:
+    """The names and rows of the table of calls, with the inputs first, and the number of columns that it leaves out."""
+    columns: dict[str, Any] = {}
+    for name in sorted(calls, key=lambda name: (name == "g", name not in {*setup["variables"], *setup["parameters"]})):
+        column = np.asarray(calls[name], dtype=float)[:_MOST_CALLS]
+        entries = {f"{name}[{i}]": each for i, each in enumerate(column.T)} if column.ndim > 1 else {name: column}
+        columns |= entries
+    names = list(columns) if len(columns) <= _MOST_COLUMNS else [*list(columns)[: _MOST_COLUMNS - 1], list(columns)[-1]]
+    return names, plain(np.transpose([columns[name] for name in names])), len(columns) - len(names)
 
 
 def _ranked(explanation: Content) -> list[tuple[str, float, float | None, float | None]]:
@@ -50,7 +65,7 @@ def _ranked(explanation: Content) -> list[tuple[str, float, float | None, float 
     return sorted(rows, key=lambda row: (-abs(row[3] or 0), -row[1]))
 
 
-def _write(
+def write_page(
     template: str,
     plots: Mapping[str, Callable[..., Any]],
     result: Content,
@@ -65,7 +80,7 @@ def _write(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["number"] = lambda value, style=".4g": "–" if value is None else format(value, style)
-    environment.filters["ranked"] = _ranked
+    environment.filters |= {"ranked": _ranked, "tabled": _tabled, "stem": lambda name: name.partition("[")[0]}
     page = environment.get_template(template).render(
         result=result, summary=summary, setup=result["setup"], why=result.get("explanation"), images=images
     )

@@ -1,4 +1,4 @@
-"""The plots of a sweep and of a design."""
+"""The plots of a sweep, a design and an assessment."""
 
 from __future__ import annotations
 
@@ -13,7 +13,28 @@ from aklearn.report.style import BLUE, GREY, RED, figure, legend, literal
 
 
 def plot(kind: str, result: Content) -> Figure:
-    return _sweep(result) if kind == "sweep" else _design(result)
+    return {"sweep": _sweep, "design": _design, "assessment": _assessment}[kind](result)
+
+
+def _against_targets(ax: Any, rows: Content, label: str) -> None:
+    """Each row's β with its interval, beside its target. What lies far beyond the targets is drawn at the edge."""
+    top = max(each["target"] for each in rows.values()) + 2
+    for i, each in enumerate(rows.values()):
+        beta, most, least = np.clip(-ndtri([each["pf"], *each["interval"]]), -1, top)
+        ax.plot([least, most], [i, i], color=BLUE)
+        if tuple(each["interval"]) != (0, 1):
+            ax.plot(beta, i, ">" if beta == top else "o", color=BLUE, markersize=5, label=label * (i == 0))
+        ax.plot([each["target"]] * 2, [i - 0.3, i + 0.3], color=RED, linewidth=1, label="target" * (i == 0))
+    ax.set_yticks(range(len(rows)), map(literal, rows))
+    ax.set(xlabel="β", ylim=(len(rows) - 0.3, -0.9))
+    ax.margins(x=0.3)
+    ax.legend(frameon=False, ncols=2, loc="upper center")
+
+
+def _assessment(result: Content) -> Figure:
+    made, (ax,) = figure(height=1.3 + 0.35 * len(result["rows"]))
+    _against_targets(ax, result["rows"], "β with its 95 % interval")
+    return made
 
 
 def _sweep(result: Content) -> Figure:
@@ -47,17 +68,8 @@ def _design(result: Content) -> Figure:
     if not result["parameters"]:
         raise Unavailable("The run ended before it had a design to plot.")
     made, (left, right) = figure(2, width=8.5, height=3.4)
-    targets, ranges = result["targets"], result["setup"]["ranges"]
-    top = max(each["target"] for each in targets.values()) + 2
-    for i, each in enumerate(targets.values()):
-        beta, most, least = np.clip(-ndtri([each["pf"], *each["interval"]]), -1, top)
-        left.plot([least, most], [i, i], color=BLUE)
-        left.plot(beta, i, ">" if beta == top else "o", color=BLUE, markersize=5, label="design" * (i == 0))
-        left.plot([each["target"]] * 2, [i - 0.3, i + 0.3], color=RED, linewidth=1, label="target" * (i == 0))
-    left.set_yticks(range(len(targets)), map(literal, targets))
-    left.set(xlabel="β", ylim=(len(targets) - 0.3, -0.9))
-    left.margins(x=0.3)
-    left.legend(frameon=False, ncols=2, loc="upper center")
+    ranges = result["setup"]["ranges"]
+    _against_targets(left, result["targets"], "design")
     path = np.array([*result["path"], [result["n_calls"], *result["parameters"].values()]])
     for (name, (low, high)), values in zip(ranges.items(), path.T[1:], strict=True):
         right.plot(path[:, 0], (values - low) / (high - low), marker=".", label=f"{literal(name)} = {values[-1]:.4g}")

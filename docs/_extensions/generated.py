@@ -19,6 +19,8 @@ from aklearn.files import schema
 TABLES = {
     "The top level": ["ProblemSpec"],
     "Variables": ["VariableSpec"],
+    "Parameters": ["ParameterSpec"],
+    "Units and descriptions": ["DescribedSpec"],
     "Fields": ["FieldSpec"],
     "The model": ["ModelSpec", "FineSpec"],
     "Outputs": ["OutputSpec"],

@@ -51,7 +51,7 @@ def exploring_calls(run: ActiveRun, state: State) -> Proposal | None:
 
 def owed_calls(run: ActiveRun, stage: Stage, focus: Focus | None, pf: float) -> int:
     """The exploring calls that a stage must still make."""
-    if not stage.explores:
+    if not stage.explores or (focus and not focus.needs_search):
         return 0
     data = _counted(run.evaluator.data(), focus.is_near if focus else None)
     return explorations_owed(data, run.trainer.size, max(pf, stage.floor))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 import shutil
 import tempfile
 import time
@@ -107,6 +108,10 @@ class CommandModel(Model):
                     blurred.append(f"{placeholder} writes {value:.10g} as {text.strip()}. Give it more digits.")
                     break
         self.warnings += blurred[:3]
+
+    def sources(self) -> tuple[str, dict[str, Path]]:
+        files = {**self.deck.sources, **{str(path): path for path in self.deck.included()}, **self._outside}
+        return "; ".join(map(shlex.join, self.job.commands)), files
 
     def identity(self) -> Identity:
         job, deck = self.job, self.deck

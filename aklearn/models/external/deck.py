@@ -55,13 +55,15 @@ class Deck:
         self.files: dict[str, tuple[bytes, int]] = {}
         self.warnings: list[str] = []
         self._folders: list[str] = []
-        sources: dict[str, Path] = {}
+        self.sources: dict[str, Path] = {}
         for what, entries in (("template", templates), ("file", files)):
             for entry, (name, path) in ((e, each) for e in entries for each in _expanded(folder, e, what)):
                 if path.is_dir():
                     self._folders.append(name)
-                elif sources.setdefault(name, path.resolve()) != path.resolve():
-                    raise InputError(f"'{sources[name]}' and '{path}' would both be '{name}' in a call. Rename one.")
+                elif self.sources.setdefault(name, path.resolve()) != path.resolve():
+                    raise InputError(
+                        f"'{self.sources[name]}' and '{path}' would both be '{name}' in a call. Rename one."
+                    )
                 elif what == "template":
                     encoding = encoding_of(data := read_bytes(path, what, MAX_INPUT))
                     self.templates[name] = Template(data.decode(encoding), f"'{name}'", known), encoding
