@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from aklearn.active.acquisition.bisection import bisecting_call
 from aklearn.active.acquisition.confirmation import confirming_call
 from aklearn.active.acquisition.exploration import exploring_calls
 from aklearn.active.acquisition.minimisation import minimising_calls
@@ -14,6 +15,7 @@ from aklearn.active.run import ActiveRun
 from aklearn.active.state import Proposal, State
 
 PROPOSERS: list[Callable[[ActiveRun, State], Proposal | None]] = [
+    bisecting_call,
     minimising_calls,
     exploring_calls,
     confirming_call,

@@ -12,6 +12,7 @@ from aklearn.storage.calls import Note
 
 CONTROL = "control"  # why such a call is made
 _UNLIKELY = 0.005  # the chance of a streak of failed calls, at the rate so far, from which it is tested
+_TWO_SIGMAS = 0.023  # as a chance
 _EXPLAINED = 0.25  # what a failed call counts for in a streak, where the surrogate held a failure to be possible
 
 
@@ -60,5 +61,7 @@ class Streak:
 
 
 def _may_fail(note: Note | None) -> bool:
-    """Whether some limit state was predicted to lie below zero, or within 2σ of it."""
+    """Whether some limit state was predicted to lie within 2σ of failure, or the call followed up a diverged one."""
+    if note and (note.get("why") == "bisect" or (note.get("chance") or 0) > _TWO_SIGMAS):
+        return True
     return any(mean - 2 * (mean - low) <= 0 for low, mean, _ in (note or {}).get("expected", ()))

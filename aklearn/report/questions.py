@@ -26,9 +26,9 @@ def _against_targets(ax: Any, rows: Content, label: str) -> None:
             ax.plot(beta, i, ">" if beta == top else "o", color=BLUE, markersize=5, label=label * (i == 0))
         ax.plot([each["target"]] * 2, [i - 0.3, i + 0.3], color=RED, linewidth=1, label="target" * (i == 0))
     ax.set_yticks(range(len(rows)), map(literal, rows))
-    ax.set(xlabel="β", ylim=(len(rows) - 0.3, -0.9))
+    ax.set(xlabel="β", ylim=(len(rows) - 0.3, -0.7))
     ax.margins(x=0.3)
-    ax.legend(frameon=False, ncols=2, loc="upper center")
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 def _assessment(result: Content) -> Figure:

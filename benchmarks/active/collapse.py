@@ -17,7 +17,7 @@ from benchmarks.gate.rows import Row
 from benchmarks.gate.rules import Comparison, covered, is_wrong
 
 _HARD = [name for name in hard.CASES if name not in SLOW_TO_CONVERGE]
-DIVERGING = [*jobs_of("diverging", CASES, 16), *jobs_of("diverging", _HARD, 4)]
+DIVERGING = [*jobs_of("diverging", CASES, 19), *jobs_of("diverging", _HARD, 3)]
 EARLY = jobs_of("early", CASES, 5)
 
 

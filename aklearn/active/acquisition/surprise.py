@@ -20,7 +20,8 @@ _POINTS = 400  # that stand for the known regions
 
 
 def _is_surprise(data: Data, row: int, sigmas: float) -> bool:
-    bands = zip(data.values[row].tolist(), data.notes[row].get("expected", ()), strict=False)
+    """A call that gave no number counts as one at the limit."""
+    bands = zip(np.nan_to_num(data.values[row]).tolist(), data.notes[row].get("expected", ()), strict=False)
     return any(g < min(_DROP * mean, mean - sigmas * (mean - low)) for g, (low, mean, _) in bands)
 
 
