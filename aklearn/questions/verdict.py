@@ -57,6 +57,14 @@ class Requirement(NamedTuple):
         has_failed = seen.failures or (run.policy == "failure" and seen.answered < seen.calls)
         return Verdict.MEETS if high <= target else Verdict.FAILS if low > target and has_failed else Verdict.UNDECIDED
 
+    def needs_search(self, run: ActiveRun, grounds: Grounds) -> bool:
+        """A missed region can only lower β, unless there is evidence. So a row that fails, or is about to, needs none."""
+        assert grounds.posterior is not None
+        awaits_failure = not grounds.seen.has_failed and grounds.posterior.surrogate_interval[0] > ndtr(-self.beta)
+        return bool(grounds.posterior.ensemble.given) or not (
+            awaits_failure or self.verdict(run, grounds) == Verdict.FAILS
+        )
+
     def clearance(self, estimate: Estimate) -> float:
         """The distance of β from the target, in half-widths of its interval."""
         beta, half_width = betas(estimate.pf, estimate.bounds)
@@ -136,9 +144,12 @@ class Assessing(Question):
             return is_open[i], self.first_failure and estimate.pf > ndtr(-row.beta), -row.clearance(estimate)
 
         worst = max(range(count), key=urgency)
-        # A missed region can only lower β, unless evidence rules it out again.
-        searched = [p for p, v in zip(posteriors, verdicts, strict=True) if v != Verdict.FAILS or fit.ensemble.given]
-        if self.first_failure and Verdict.FAILS in verdicts and not fit.ensemble.given:
+        searched = [
+            p
+            for p, row, each in zip(posteriors, self.requirements, grounds, strict=True)
+            if row.needs_search(run, each)
+        ]
+        if self.first_failure and len(searched) < count:
             searched = []
         return Focus(
             posteriors[worst],
@@ -162,6 +173,9 @@ class Assessing(Question):
 
     def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus:
         is_searched, found = state.focus.needs_search, []
+        ends_early = self.first_failure and Verdict.FAILS in (
+            _settled(state.history, i) for i in range(len(self.requirements))
+        )
         for number, (row, sampler) in enumerate(zip(self.requirements, state.focus.samplers, strict=True)):
             step, settled = of_row(state.history[-1], number)[0], _settled(state.history, number)
             doubt = math.log(max(step.high, NEGLIGIBLE) / max(step.low, NEGLIGIBLE)) / 2
@@ -169,7 +183,7 @@ class Assessing(Question):
             grounds = self._grounds(run, posterior, state.history, number, is_searched)
             verdict = row.verdict(run, grounds)
             is_wide = so_far(grounds).half_width > run.tol and grounds.is_learnable(run.tol)
-            if settled is not None and is_wide and (verdict != settled or not verdict) and (is_searched or settled < 0):
+            if is_wide and (verdict != settled or not verdict) and (settled == Verdict.FAILS or not ends_early):
                 return replace(state.focus.on(posterior), counted=state.focus.counted)
             found.append((grounds, settled is not None and (is_searched or settled == Verdict.FAILS)))
         answer = self._answer(run, state.ensemble, found)

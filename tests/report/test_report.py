@@ -29,6 +29,30 @@ def test_a_chosen_slice_shows_the_true_contour(result):
     assert contour.sum(axis=1) == pytest.approx(3, abs=0.02)
 
 
+def in_browser(path, *more):
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync"
+    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={path.parent / 'profile'}"]
+    command += ["--no-sandbox"] * (os.geteuid() == 0)
+    return subprocess.run([*command, *more, path.as_uri()], capture_output=True, text=True, timeout=120).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(shutil.which("chromium") is None, reason="Chromium is not installed")
+@pytest.mark.parametrize(("target", "is_green"), [(2.5, True), (3.5, False)])
+def test_a_verdicts_colour_means_the_verdict_and_its_page_prints_on_a4(tmp_path, target, is_green):
+    path = ak.assess(standard(lambda x, y: 3 - x, 2), quick("auto"), beta=target).report(tmp_path / "page.html")
+    in_browser(path, f"--print-to-pdf={tmp_path / 'page.pdf'}")
+    sizes = re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", (tmp_path / "page.pdf").read_bytes())
+    assert 1 <= len(sizes) <= 2 and all((int(a), int(b)) in ((594, 841), (595, 841), (595, 842)) for a, b in sizes)
+    style = "getComputedStyle(verdict).borderLeftColor, document.querySelector('details').open"
+    path.write_text(path.read_text() + f"<script>onload = () => document.body.dataset.seen = [{style}]</script>")
+    red, green, is_open = re.search(
+        r'data-seen="rgb\((\d+), (\d+), \d+\),(\w+)', in_browser(path, "--dump-dom")
+    ).groups()
+    assert (int(green) > int(red)) == is_green and is_open == "false"
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(shutil.which("chromium") is None, reason="Chromium is not installed")
 def test_the_page_renders_in_a_browser_with_names_as_text(result, tmp_path):
@@ -38,11 +62,7 @@ def test_the_page_renders_in_a_browser_with_names_as_text(result, tmp_path):
         "<script>onload = () => document.body.dataset.seen = [...document.images].map(i => i.naturalWidth > 0)</script>"
     )
     path.write_text(path.read_text() + probe)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync"
-    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    command += ["--no-sandbox"] * (os.geteuid() == 0)
-    page = subprocess.run([*command, "--dump-dom", path.as_uri()], capture_output=True, text=True, timeout=120).stdout
+    page = in_browser(path, "--dump-dom")
     assert 'data-seen="true,true,true,true,true"' in page and "<title>&lt;b&gt;R&amp;D" in page
     assert html.escape(NAMES[1], quote=False) in page and page.count("<script>") == 1
     order = [

@@ -25,21 +25,23 @@ _ROWS = 4000  # at a time, which bounds the memory
 class Margin(NamedTuple):
     """The prior of how far above the limit a solver gives up, on the latent scale.
 
-    It is about ``size`` at the point ``centre``, and changes by about ``slope`` times that for a σ of each input.
+    It is about ``size`` at the point ``centre``, give or take a share of ``scale``. It changes by about ``slope``
+    times that scale for a σ of each input.
     """
 
     size: float = 0.0
+    scale: float = 0.0
     slope: float = 0.0
     centre: Any = 0.0
 
     def variance(self, u: Array) -> Array:
-        return self.size**2 * (_SIZE_COV**2 + self.slope**2 * (squared_norms(u - self.centre) + _BEND**2))
+        return self.scale**2 * (_SIZE_COV**2 + self.slope**2 * (squared_norms(u - self.centre) + _BEND**2))
 
     def covariance(self, a: Array, b: Array) -> Array:
         if not self.size:
             return np.zeros((len(a), len(b)))
         bends = _BEND**2 * np.exp(-0.5 * cdist(a, b, "sqeuclidean") / (_BEND**2 * a.shape[1]))
-        return self.size**2 * (_SIZE_COV**2 + self.slope**2 * ((a - self.centre) @ (b - self.centre).T + bends))
+        return self.scale**2 * (_SIZE_COV**2 + self.slope**2 * ((a - self.centre) @ (b - self.centre).T + bends))
 
 
 def prior_covariance(base: Surrogate, margin: Margin, u: Array, points: Array, is_open: Array) -> Array:

@@ -90,7 +90,8 @@ class _Observations:
         """The hypotheses worth trying, each with the logarithm of its prior chance. The first is that there is none."""
         each = math.log(_EARLY / len(_SIZES) / len(_SLOPES))
         sizes = [size * self._spread for size in _SIZES if size * self._spread < _REACH * self._least]
-        early = [(each, Margin(size, slope, self._centre)) for size in sizes for slope in _SLOPES]
+        sizes += [self._least] if self._least > self._spread else []  # it gives up long before the limit
+        early = [(each, Margin(a, min(a, self._spread), b, self._centre)) for a in sizes for b in _SLOPES]
         return [(math.log(1 - _EARLY), Margin()), *early]
 
     def given(self, margin: Margin, otherwise: Array) -> tuple[Any, Sites]:
