@@ -110,7 +110,8 @@ class Ensemble:
         if len(u) and (self.failed or any(self.steps)):
             # It is not known of a call whose rounding is error, and no risk.
             chances = self.call_chance(u).tolist() if self.counts_noise else [None] * len(u)
-            return [note | {"chance": each} for note, each in zip(notes, chances, strict=True)]
+            early: Note = {"early": True} if self.failed and any(self.failed.margins) else {}
+            return [note | early | {"chance": each} for note, each in zip(notes, chances, strict=True)]
         return notes
 
     def expectations(self, u: Array) -> list[list[list[float]]]:

@@ -112,6 +112,8 @@ class Trainer:
     ) -> Members:
         g = data.values[:, i]
         of_outputs = self._learners[i].fit(data, effort) if self._learners else []
+        if of_outputs and of_outputs[0][1].n_entries == 1 and any(note.get("early") for note in data.notes):
+            of_outputs = []  # a solver's margin is simple only under a warp of g, and a formula has none
         is_suspect = bool(of_outputs) and was_rejected
         if of_outputs and of_outputs[0][1].simple and coarse is None and not is_suspect:
             return [*of_outputs]

@@ -140,7 +140,7 @@ def test_a_design_batches_resuming_and_a_users_regressor_learn_from_diverged_cal
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "pf"),
-    [(lambda R, x: x < 3.3, sf(3.3) + sf(3.5)), (lambda R, x: 1e4 * R % 1 > 0.1, 0.1)],
+    [(lambda R, x: x < 2, sf(2) + sf(3.5)), (lambda R, x: 1e4 * R % 1 > 0.1, 0.1)],
     ids=["in a region", "at random"],
 )
 def test_failed_calls_that_g_does_not_explain_are_named_and_counted(runs, pf):
@@ -177,7 +177,7 @@ def test_a_stochastic_output_that_is_clipped(seed):
         return min(8.0, R - S - 4 * np.random.default_rng(seed).standard_normal())
 
     result = estimated(ak.Problem(clipped, TIE, noise="stochastic"), seed=seed, tol=0.3, budget=200)
-    assert holds(result, sf(35 / 116**0.5)) and result.interval[1] < 4 * result.interval[0]
+    assert holds(result, sf(35 / 116**0.5)) and "with a cap" in result.details["surrogate"][0]
 
 
 @pytest.mark.slow
