@@ -29,6 +29,7 @@ SUITED: dict[str, dict[str, Sequence[str | int]]] = {
     "active subspace kernel": {"generated": [*range(1012, 1090, 16), *range(1013, 1090, 16)]},  # valleys and kinks
     **{name: {"generated": range(14, 1000, 16)} for name in FOR_SWITCHES},  # on which they were also chosen
     "test of the predictions": {"rough": range(100, 124, 6), "simulators": ["compartment_fire"]},  # plateaus
+    "plateaus as bounds": {"rough": range(100, 124, 6), "simulators": ["compartment_fire"]},
     "discontinuous kernel": {"generated": range(1001, 1130, 16)},  # jumps
     "design points in the density": {"members": range(1000, 1012, 2), "vectors": ["girder-67", "pipeline"]},
 }

@@ -44,6 +44,7 @@ MECHANISMS: dict[str, Switch] = {
         ("surrogates.multioutput.independent.with_powers", lambda start, *_: start),
     ),
     "second integration near the stop": _patched(("active.steadiness._NEAR_STOP", (1.0, 0.0))),
+    "plateaus as bounds": _patched(("surrogates.bounds.plateaus.censoring_of", lambda *_, **__: None)),
     "averaging": _patched((f"{_SELECTION}.MEMBERS", 1)),
     "error scale": _patched(("surrogates.training.error_scale", lambda *_: 1.0)),
     "test of the predictions": _patched(("surrogates.prediction_test._REJECTION", math.inf)),

@@ -41,7 +41,7 @@ def run_examples(page):
             for line in re.findall(r"^\$ aklearn (.*)", block, re.MULTILINE):
                 command, _, target = line.partition(" > ")
                 ran = cli(*shlex.split(command, comments=True))
-                assert ran.code in (0, 3), ran.err
+                assert ran.code in (0, 3, 4), ran.err
                 write(target or "output", ran.out)
                 printed.append(ran.out)
     return printed
@@ -59,9 +59,10 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(here, page):
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
 def test_the_tutorial_prints_what_it_says(here):
     shutil.copy(ROOT / "examples" / "calculix-bar" / "bar.inp", here)
-    checked, ran, _, form, _ = run_examples("docs/tutorial.md")
+    checked, ran, _, form, verdict, _ = run_examples("docs/tutorial.md")
     assert "stretch = 0.00273365" in checked and "Nothing looks wrong." in checked
-    assert "converged: " in ran and "5.749e-04" in form and (here / "problem.run" / "report.html").exists()
+    assert "converged: " in ran and "5.749e-04" in form and "fails its target" in verdict
+    assert "bar.inp" in (here / "problem.run" / "report.html").read_text(encoding="utf-8")
 
 
 def test_troubleshooting_quotes_real_messages():
