@@ -149,7 +149,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for strict JSON: an infinite β becomes ``None``."""
-        names = "pf beta interval beta_interval n_calls status converged warnings method seed history details setup"
+        names = "pf beta interval n_calls status converged warnings method seed history details setup"
         history = [{"n_calls": each.n_calls, "pf": each.pf, "interval": each.interval} for each in self.history]
         return {name: plain(history if name == "history" else getattr(self, name)) for name in names.split()}
 

@@ -156,16 +156,16 @@ def tell(
 
 @app.command()
 def report(
-    folders: Annotated[list[Path], Argument(metavar="DIR...", help="A run folder, or several to set side by side.")],
+    folder: Annotated[list[Path], Argument(metavar="DIR...", help="A run folder, or several to set side by side.")],
     out: Annotated[
         Path | None, Option("--out", metavar="FILE", help="The default is DIR/report.html, or comparison.html.")
     ] = None,
 ) -> None:
     """Write a run folder's latest result as one HTML page, or compare those of several."""
-    if len(folders) > 1:
-        print(printable(str(compared(folders, out or Path("comparison.html")))))
+    if len(folder) > 1:
+        print(printable(str(compared(folder, out or Path("comparison.html")))))
     else:
-        print(printable(str(latest_answer(folders[0]).report(out or folders[0] / "report.html"))))
+        print(printable(str(latest_answer(folder[0]).report(out or folder[0] / "report.html"))))
 
 
 @app.command()

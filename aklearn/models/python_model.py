@@ -117,7 +117,7 @@ class PythonModel(Model):
             code = code.func
         code = code if hasattr(code, "__name__") else type(code)
         path = vars(code).get("path") if isinstance(code, FileFunction) else None
-        with suppress(TypeError):  # it is built in
+        with suppress(TypeError, OSError):  # it is built in, or was typed at a prompt
             path = path or inspect.getsourcefile(code)
         return f"the Python function {code.__name__}", {Path(path).name: Path(path)} if path else {}
 

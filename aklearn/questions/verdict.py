@@ -58,7 +58,7 @@ class Requirement(NamedTuple):
         return Verdict.MEETS if high <= target else Verdict.FAILS if low > target and has_failed else Verdict.UNDECIDED
 
     def needs_search(self, run: ActiveRun, grounds: Grounds) -> bool:
-        """A missed region can only lower β, unless there is evidence. So a row that fails, or is about to, needs none."""
+        """Whether a missed region could change its verdict. Without evidence, one can only lower β."""
         assert grounds.posterior is not None
         awaits_failure = not grounds.seen.has_failed and grounds.posterior.surrogate_interval[0] > ndtr(-self.beta)
         return bool(grounds.posterior.ensemble.given) or not (

@@ -44,7 +44,9 @@ def write_study(table: list[list[str]], compared: list[list[str]], plot: Callabl
 def _tabled(calls: Mapping[str, Any], setup: Content) -> tuple[list[str], list[list[float | None]], int]:
     """The names and rows of the table of calls, with the inputs first, and the number of columns that it leaves out."""
     columns: dict[str, Any] = {}
-    for name in sorted(calls, key=lambda name: (name == "g", name not in {*setup["variables"], *setup["parameters"]})):
+    for name in sorted(
+        calls, key=lambda name: (name == "g", name not in {*setup["variables"], *setup.get("parameters", ())})
+    ):
         column = np.asarray(calls[name], dtype=float)[:_MOST_CALLS]
         entries = {f"{name}[{i}]": each for i, each in enumerate(column.T)} if column.ndim > 1 else {name: column}
         columns |= entries

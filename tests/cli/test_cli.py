@@ -11,7 +11,9 @@ from tests.support import cli, spawn, write
 def test_json_stands_alone_on_standard_output():
     ran = cli("run", "rod-4", "--json", "--seed", 2)
     assert ran.code == 0 and "calls" in ran.err and "Pf" in ran.err
-    assert ran.json == ak.estimate(ak.load("rod-4"), seed=2).to_dict()
+    found, expected = ran.json, ak.estimate(ak.load("rod-4"), seed=2).to_dict()
+    assert found["setup"].pop("command") == "aklearn run rod-4 --json --seed 2"
+    assert "seed=2" in expected["setup"].pop("command") and found == expected
 
 
 @pytest.mark.slow

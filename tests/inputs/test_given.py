@@ -294,7 +294,7 @@ def test_partial_factors_compare_design_values_with_characteristic_ones(here):
     assert ak.estimate(problem, "form").details["design_points"][0]["partial_factors"] == pytest.approx(
         expected, rel=1e-4
     )
-    assert "Partial factor of R" in result.report().read_text()
+    assert "Partial factor</th>" in result.report().read_text()
 
 
 GRID = np.array([(x, y) for x in range(12) for y in range(8)], dtype=float)

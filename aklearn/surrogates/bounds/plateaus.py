@@ -22,8 +22,8 @@ _GROWTH = 1.25  # times the calls, after which the two readings are compared aga
 class Readings:
     """Chooses between the two readings of one function's calls, again and again as they grow."""
 
-    def __init__(self, features: Features) -> None:
-        self._features, self._compared_at, self._as_bound = features, 0, True
+    def __init__(self, features: Features, may_kink: bool = False) -> None:
+        self._features, self._may_kink, self._compared_at, self._as_bound = features, may_kink, 0, True
 
     def table(
         self,
@@ -37,7 +37,7 @@ class Readings:
         features, parts = self._features, (self._features, u, g, offset or 0.0)
         censoring = censoring_of(g, features("normal", u), offset is None, has_steps=not features.space.discrete)
         if trend or not censoring:
-            return Table(*parts, trend, may_kink=offset is None)
+            return Table(*parts, trend, may_kink=self._may_kink and offset is None)
         censored = CensoredTable(*parts, censoring)
         if censoring.step or np.sum(~censored.on_plateau) < FOR_WARP:
             return censored

@@ -60,7 +60,7 @@ class Selector:
         if library_of(options.kernel):  # whose own parameters are meant for one kind of input
             self._kernel = UserKernel.of(options.kernel, options.trend, features.dimension)
             self.options = replace(options, inputs=options.inputs or "normal")
-        self._restarted_at, self._readings = 0, Readings(features)
+        self._restarted_at, self._readings = 0, Readings(features, may_kink=options.output is None)
         self._fitted_at = self._subspaces_at = self._discontinuities_at = self._turn = self._subspace_turn = 0
 
     def fit(
