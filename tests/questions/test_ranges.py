@@ -313,4 +313,4 @@ def test_sweeps_and_designs_show_the_warnings_of_their_run(budget):
         ak.sweep(problem, {"a": (0.9, 1.1)}, points=3, **options),
         ak.design(problem, {"a": (0.8, 1.3)}, beta=2, **options),
     ):
-        assert "explore is off" in said(result) and "region where the model fails" in said(result)
+        assert "explore is off" in said(result) and "of the failed calls" in said(result)
