@@ -10,9 +10,10 @@ import numpy as np
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import Grounds, IfSafe
 from aklearn.active.run import ActiveRun
+from aklearn.base.arrays import Array
 from aklearn.base.errors import listing
 from aklearn.inputs.system import System
-from aklearn.surrogates.bounds.divergence import failed_region
+from aklearn.surrogates.bounds.divergence import OTHER_CAUSE, FailedCalls, failed_region
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.ties import between_steps
 
@@ -40,15 +41,28 @@ def of_failed_calls(run: ActiveRun, posterior: PfPosterior, cov: float) -> tuple
     region = _region_probability(run, ensemble, cov) if _needs_region(run, ensemble) else posterior.pf
     if failed is None:
         return {"failed_region_probability": region}, [_REGION.format(region), *_if_collapses(run, ensemble)]
-    explained, count = int(failed.explained.sum()), len(failed.explained)
+    explained, count = int(np.sum(failed.explained & ~_seem_safe(failed))), len(failed.explained)
     margins = {name: each for name, each in zip(run.evaluator.limit.formulas, failed.margins, strict=True) if each > 0}
     warnings = [_COLLAPSES.format("all" if explained == count else explained)] if explained else []
-    if margins:
+    if margins and explained == count:
         warnings.append(_EARLY.format(listing(f"{name} = {each:.2g}" for name, each in margins.items())))
     if explained < count:
         warnings += [UNEXPLAINED.format(count - explained), _REGION.format(min(region, posterior.pf))]
     diverged = {"explained": explained, "unexplained": count - explained, "margins": margins}
     return {"failed_region_probability": min(region, posterior.pf), "diverged": diverged}, warnings
+
+
+def _seem_safe(failed: FailedCalls) -> Array:
+    """The failed calls that only a margin explains, and whose g is nearer that at the origin than the least one seen.
+
+    A margin that varies so much has learned a region of its own, and is no solver giving up near collapse.
+    """
+    data, found = failed.data, failed.explained.copy()
+    for c, leader in enumerate(failed.bases):
+        g = leader.value(leader.mean(np.vstack([0 * data.u[:1], data.u[~data.ok]])))
+        is_high = (failed.margins[c] > 0) & (g[1:] > (g[0] + np.nanmin(data.values[:, c])) / 2)
+        found &= is_high | (failed.chances[c] <= OTHER_CAUSE)
+    return found
 
 
 def _needs_region(run: ActiveRun, ensemble: Ensemble) -> bool:

@@ -147,7 +147,7 @@ def test_failed_calls_that_g_does_not_explain_are_named_and_counted(runs, pf):
     problem = ak.Problem(lambda R, S, x: tie(R, S) if runs(R, x) else diverged(), TIE | {"x": NORMAL})
     result = estimated(problem, budget=60)
     assert result.details["diverged"]["unexplained"] and "g does not explain" in said(result)
-    assert not result.converged and holds(result, pf, widen=1)
+    assert holds(result, pf) and "before the limit" not in said(result)
 
 
 def test_failed_calls_of_unknown_meaning_that_look_like_collapses_get_that_advice():

@@ -48,6 +48,7 @@ class FailedCalls:
         chances: ``(k, m)``, that each limit state had failed in each of them, judged by all other calls.
         explained: Those in which the system is held to have failed.
         margins: Above its limit, in the units of each limit state, at which the solver seems to give up.
+        bases: The best surrogate of each, from the calls that gave a number alone.
     """
 
     data: Data
@@ -55,6 +56,7 @@ class FailedCalls:
     chances: Array
     explained: Array
     margins: tuple[float, ...]
+    bases: tuple[Surrogate, ...]
     _regions: dict[bytes, Members] = field(default_factory=dict)
 
     def others(self, chosen: Sequence[int]) -> list[int]:
@@ -154,4 +156,4 @@ def divergence(
         found.append(list(zip(weighed([score for score, _ in scored]), (each for _, each in scored), strict=False)))
     leaders: list[Any] = [members[0][1] for members in found]
     sizes = tuple(each.margin_near(each.margin.centre) if each.margin.size else 0.0 for each in leaders)
-    return found, FailedCalls(data, features, np.array(chances), explained, sizes)
+    return found, FailedCalls(data, features, np.array(chances), explained, sizes, tuple(each.base for each in leaders))
