@@ -196,5 +196,5 @@ def test_a_pushover_on_opensees_agrees_with_sampling_on_the_solver(here):
     shutil.copytree(ROOT / "examples" / "pushover", here, dirs_exist_ok=True)
     found = cli("run", "problem.toml", "--on-failure", "failure", "--tol", 0.25, "--budget", 120, "--json").json
     # benchmarks.models.pushover samples this figure, with a CoV of 2 %.
-    assert found["converged"] and found["interval"][0] / 1.06 < 6.0e-4 < 1.06 * found["interval"][1]
+    assert found["converged"] and found["interval"][0] / 1.06 < 6.07e-4 < 1.06 * found["interval"][1]
     assert found["details"]["diverged"]["explained"] > 1
