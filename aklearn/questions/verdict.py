@@ -84,8 +84,13 @@ def _earlier(history: Sequence[Step], n_calls: int, number: int) -> list[Step]:
     return [of_row(step, number)[0] for step in _window(history, n_calls) or history]
 
 
+def _doubt(step: Step) -> float:
+    """About the relative half-width of its uncalibrated interval."""
+    return math.log(max(step.high, NEGLIGIBLE) / max(step.low, NEGLIGIBLE)) / 2
+
+
 def _is_narrow(step: Step) -> bool:
-    return math.log(max(step.high, NEGLIGIBLE) / max(step.low, NEGLIGIBLE)) / 2 <= step.tol
+    return _doubt(step) <= step.tol
 
 
 def _settled(history: Sequence[Step], number: int) -> Verdict | None:
@@ -178,8 +183,7 @@ class Assessing(Question):
         )
         for number, (row, sampler) in enumerate(zip(self.requirements, state.focus.samplers, strict=True)):
             step, settled = of_row(state.history[-1], number)[0], _settled(state.history, number)
-            doubt = math.log(max(step.high, NEGLIGIBLE) / max(step.low, NEGLIGIBLE)) / 2
-            posterior = self._finely(run, sampler, row.of(run, state.ensemble), doubt)
+            posterior = self._finely(run, sampler, row.of(run, state.ensemble), _doubt(step))
             grounds = self._grounds(run, posterior, state.history, number, is_searched)
             verdict = row.verdict(run, grounds)
             is_wide = so_far(grounds).half_width > run.tol and grounds.is_learnable(run.tol)

@@ -13,10 +13,10 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.inputs.inequality import TIE
+from aklearn.surrogates.bounds.censoring import OFF_GRID
 from aklearn.surrogates.bounds.expectation_propagation import sign_information
 from aklearn.surrogates.protocol import Members, Surrogate
 
-_OFF_GRID = 1e-5  # of a step
 _ROUNDING_ERROR = 1.2  # times the σ of rounding, up to which a fitted noise is taken to be just that
 _TIES = 2  # calls at zero, which chance does not give
 _CLEARANCE = 1e-3  # of the spread of g: where g is continuous as well, this moves Pf by under 1 %
@@ -24,7 +24,7 @@ _CLEARANCE = 1e-3  # of the spread of g: where g is continuous as well, this mov
 
 def between_steps(g: Array, step: float) -> float:
     """The value at which g, if rounded to this step as its values are, passes from safe to failed."""
-    return float(g[0] - step * math.ceil(g[0] / step - _OFF_GRID) + step / 2)
+    return float(g[0] - step * math.ceil(g[0] / step - OFF_GRID) + step / 2)
 
 
 def clear_of_ties(members: Members, g: Array, step: float) -> Members:

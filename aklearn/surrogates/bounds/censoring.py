@@ -14,7 +14,7 @@ _SAME = 1e-10  # of the range, within which two values are one
 _LEVELS_OFF = 1e-3  # of the range: with two other values so near, the function levels off and is not cut off
 _ON_GRID = 6  # different values, from which it is no chance that they lie on a grid
 _LEAST_STEP = 2e-3  # of the spread of the values: a finer one moves Pf by under 1 %
-_OFF_GRID = 1e-5  # of a step, by which a value may miss the grid
+OFF_GRID = 1e-5  # of a step, by which a value may miss the grid
 
 
 class Censoring(NamedTuple):
@@ -40,9 +40,9 @@ def grid_step(values: Array) -> float:
     gaps = np.diff(levels)
     if len(gaps := gaps[gaps > _SAME * np.ptp(levels)]) < _ON_GRID - 1:
         return 0.0
-    decimals = 10.0 ** (np.floor(np.log10(gaps.min()) + _OFF_GRID) - np.arange(3))
+    decimals = 10.0 ** (np.floor(np.log10(gaps.min()) + OFF_GRID) - np.arange(3))
     for step in (gaps.min(), *decimals):
-        if step > _LEAST_STEP * np.std(values) and np.abs(gaps / step - np.round(gaps / step)).max() < _OFF_GRID:
+        if step > _LEAST_STEP * np.std(values) and np.abs(gaps / step - np.round(gaps / step)).max() < OFF_GRID:
             return float(step)
     return 0.0
 

@@ -22,7 +22,7 @@ _LEAST_STD = 0.02  # of the surrogate's own σ: a formula's covariance is only a
 _ROWS = 4000  # at a time, which bounds the memory
 
 
-class Margin(NamedTuple):
+class SolverMargin(NamedTuple):
     """The prior of how far above the limit a solver gives up, on the latent scale.
 
     It is about ``size`` at the point ``centre``, give or take a share of ``scale``. It changes by about ``slope``
@@ -44,7 +44,7 @@ class Margin(NamedTuple):
         return self.scale**2 * (_SIZE_COV**2 + self.slope**2 * ((a - self.centre) @ (b - self.centre).T + bends))
 
 
-def prior_covariance(base: Surrogate, margin: Margin, u: Array, points: Array, is_open: Array) -> Array:
+def prior_covariance(base: Surrogate, margin: SolverMargin, u: Array, points: Array, is_open: Array) -> Array:
     """Of g less the margin, between ``u`` and ``points``. Of those, g is in doubt only at the ones that are open."""
     out = margin.covariance(u, points)
     if is_open.any():
@@ -60,7 +60,7 @@ class Diverged:
     """
 
     base: Surrogate
-    margin: Margin
+    margin: SolverMargin
     points: Array
     is_open: Array
     residuals: Array

@@ -15,7 +15,7 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.evaluation.cache import Data
 from aklearn.inputs.system import System
-from aklearn.surrogates.bounds.diverged import Diverged, Margin
+from aklearn.surrogates.bounds.diverged import Diverged, SolverMargin
 from aklearn.surrogates.bounds.expectation_propagation import Sites, propagate
 from aklearn.surrogates.classification.classifier import classify
 from aklearn.surrogates.gp.selection import weighed
@@ -28,6 +28,7 @@ OTHER_CAUSE = 1e-6
 _EARLY = 0.3  # the prior chance that a solver gives up before the limit
 _SIZES = (0.03, 0.1, 0.3, 1.0)  # of a margin, in the spread of g: from one that barely moves Pf to one that rules it
 _SLOPES = (0.05, 0.2)  # a margin is nearly a contour of g, or a share of a resistance with about that CoV
+_LOG_PRIOR = math.log(_EARLY / len(_SIZES) / len(_SLOPES))  # of each margin
 _REACH = 4.0  # times the least g that a call has returned, beyond which no margin is tried
 _OUTWEIGHS = 100  # times the largest g: the scale of the region where calls fail, so that it never sets the margin
 _NEAREST = 60  # calls that gave a number, those nearest the limit, bound the margin from above
@@ -88,15 +89,14 @@ class _Observations:
         self._centre, self._spread = good[near[: len(near) // 2 + 1]].mean(axis=0), float(np.std(base.latent(g)))
         self._least = float(base.latent(g[g > 0].min(initial=np.inf))) - self._level if (g > 0).any() else 0.0
 
-    def margins(self) -> list[tuple[float, Margin]]:
+    def margins(self) -> list[tuple[float, SolverMargin]]:
         """The hypotheses worth trying, each with the logarithm of its prior chance. The first is that there is none."""
-        each = math.log(_EARLY / len(_SIZES) / len(_SLOPES))
         sizes = [size * self._spread for size in _SIZES if size * self._spread < _REACH * self._least]
         sizes += [self._least] if self._least > self._spread else []  # it gives up long before the limit
-        early = [(each, Margin(a, min(a, self._spread), b, self._centre)) for a in sizes for b in _SLOPES]
-        return [(math.log(1 - _EARLY), Margin()), *early]
+        early = [(_LOG_PRIOR, SolverMargin(a, min(a, self._spread), b, self._centre)) for a in sizes for b in _SLOPES]
+        return [(math.log(1 - _EARLY), SolverMargin()), *early]
 
-    def given(self, margin: Margin, otherwise: Array) -> tuple[Any, Sites]:
+    def given(self, margin: SolverMargin, otherwise: Array) -> tuple[Any, Sites]:
         """The surrogate under this margin. Without one, the calls that gave a number say nothing more."""
         count, rows = self._count, slice(None if margin.size else self._count)
         points, is_safe = self._points[rows], self._is_safe[rows]
@@ -115,7 +115,7 @@ def _otherwise(system: System, chances: list[Array], c: int, other_cause: Any) -
     return np.minimum(held / np.maximum(failed, 1e-300), 1 - 1e-9)
 
 
-def _rivals(seen: _Observations, otherwise: Array) -> list[tuple[float, Margin, Array]]:
+def _rivals(seen: _Observations, otherwise: Array) -> list[tuple[float, SolverMargin, Array]]:
     """Each margin with the logarithm of its posterior, and its chances of having failed. The likeliest is first."""
     fits = [(prior, margin, seen.given(margin, otherwise)[1]) for prior, margin in seen.margins()]
     found = [(prior + sites.log_probability, margin, sites.chances[: len(otherwise)]) for prior, margin, sites in fits]
@@ -144,10 +144,10 @@ def divergence(
         otherwise, scored = _otherwise(system, chances, c, 1.0 * ~explained), []
         early = [each for each in rivals[c] if each[1].size]
         # The likeliest margin stands for all, with their weights.
-        margins = [(math.log(1 - _EARLY), Margin())]
+        margins = [(math.log(1 - _EARLY), SolverMargin())]
         for best, margin, _ in early[:1]:
             total = np.logaddexp.reduce([each[0] for each in early])
-            margins.append((math.log(_EARLY / len(_SIZES) / len(_SLOPES)) + total - best, margin))
+            margins.append((_LOG_PRIOR + total - best, margin))
         for (weight, _), own in zip(members, seen[c], strict=True):
             for prior, margin in margins:
                 surrogate, sites = own.given(margin, otherwise)
