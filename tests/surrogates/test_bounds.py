@@ -55,6 +55,15 @@ def test_expectation_propagation_agrees_with_rejection_sampling(otherwise):
     assert mean == pytest.approx(weights @ draws / weights.sum(), abs=0.05)
 
 
+@given(st.floats(-10, -4), st.floats(-4, -1), st.floats(-3, -1))
+def test_bounds_that_the_prior_can_hardly_meet_leave_the_mean_near_them(nugget, bend, step):
+    prior = POINTS @ POINTS.T + 1 + 10**nugget * np.eye(len(POINTS))
+    y = 10**step * np.round((POINTS[:, 0] + 10**bend * POINTS[:, 1] ** 2) / 10**step)
+    sites = propagate(prior, y - 10**step / 2, y + 10**step / 2)
+    mean = prior @ np.linalg.solve(prior + np.diag(sites.variances), sites.means)
+    assert sites.log_probability < 0 and np.abs(mean - y).max() < 10**step + 10 * 10**bend
+
+
 @given(st.sampled_from([1.0, 0.5, 0.25, 0.1, 0.02]), st.floats(-3, 3))
 def test_rounded_values_show_their_step_and_where_they_pass_zero(step, offset):
     g = step * np.round(4 * POINTS[:, 0]) + round(offset, 3)

@@ -62,8 +62,10 @@ def propagate(prior: Array, low: Array, high: Array, blur: Any = 0.0, otherwise:
         sites = shifted / precision, 1 / precision
         whitened = linalg.solve_triangular(factor, root * sites[0], lower=True, check_finite=False)
         mean = half.T @ whitened
-        cavity = 1 / np.maximum(1 / variance - precision, _VAGUE)
-        centre, spread = cavity * (mean / variance - shifted), np.sqrt(cavity + blur)
+        # Each value given the other sites, as in leave-one-out. Subtracting a precise site would leave only rounding.
+        inverse = linalg.lapack.dtrtri(factor, lower=True)[0]
+        cavity = variance / squared_norms(inverse.T)
+        centre, spread = mean - cavity * root * (whitened @ inverse), np.sqrt(cavity + blur)
         log_chance, shift, left = truncated((low - centre) / spread, (high - centre) / spread)
         normaliser = np.logaddexp(inside + log_chance, outside)
         share = np.exp(inside + log_chance - normaliser)
@@ -82,6 +84,8 @@ def propagate(prior: Array, low: Array, high: Array, blur: Any = 0.0, otherwise:
         (centre**2 * weights - 2 * centre * pulls - cavity * pulls**2) / (1 + cavity * weights)
     )
     total = normaliser.sum() + 0.5 * np.log1p(cavity * weights).sum() - np.log(np.diag(factor)).sum() + 0.5 * quadratic
+    # All bounds are no likelier than any one, which the approximation forgets where they contradict the prior.
+    total = min(total, normaliser.min())
     return Sites(float(total), scale * sites[0], scale**2 * sites[1], np.exp(log_chance))
 
 
