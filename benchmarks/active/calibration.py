@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -18,7 +18,7 @@ from scipy import optimize
 
 import aklearn as ak
 from aklearn.active import interval
-from aklearn.active.calibration import FITTED, Calibration, betas, unseen_share
+from aklearn.active.calibration import FITTED, Calibration, betas, unseen_share, wide_share
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.seen import Seen
 from aklearn.base.arrays import Z95, beta_of
@@ -35,6 +35,8 @@ from benchmarks.surrogates.vectors import PROBLEMS
 MISSED = 0.025  # at each end of an interval
 _WORST_MISS = 3.0  # the logarithm of an error over its interval, beyond which no calibration could have helped
 _RESAMPLES = 40
+NAMES = tuple(asdict(FITTED))
+Runs = Sequence[Sequence[Sequence[float]]]
 
 JOBS = [
     *(Job("simulators", name, 101, 250) for name in SIMULATORS),
@@ -67,13 +69,15 @@ class Judged(NamedTuple):
     variables_per_call: Any
     unexplored: Any
     unseen: Any
+    wide: Any
 
 
 def judged(posterior: PfPosterior, seen: Seen, reference: ak.Reference) -> Judged:
     beta, half_width = betas(posterior.pf, raw := posterior.surrogate_interval)
     sampling = Z95 * float(np.hypot(min(posterior.sampling_cov, 1), reference.cov)) / max(beta, 1)
     by_mean = betas(posterior.pf_without_doubt if seen.has_failed else 0.0, raw)[0] - beta
-    shares = seen.unexplored, 0.0 if seen.has_failed else unseen_share(raw, seen.unexplored)
+    unseen = 0.0 if seen.has_failed else unseen_share(raw, seen.unexplored)
+    shares = seen.unexplored, unseen, wide_share(beta, half_width)
     return Judged(beta - beta_of(reference.pf), sampling, by_mean, half_width, seen.variables_per_call, *shares)
 
 
@@ -92,8 +96,8 @@ def row_of(job: Job) -> dict[str, Any]:
     return job._asdict() | {"steps": list(steps.values())}
 
 
-def constants(runs: Sequence[Sequence[Sequence[float]]]) -> list[float]:
-    """By quantile regression on the logarithms of the errors, so that small and large ones weigh alike.
+def constants(runs: Runs, names: Sequence[str]) -> list[float]:
+    """Those named, with the others as they are, by quantile regression on the logarithms of the errors.
 
     The steps of a run are far from independent, so a run weighs only as the root of their number.
     """
@@ -102,28 +106,33 @@ def constants(runs: Sequence[Sequence[Sequence[float]]]) -> list[float]:
     errors = np.log(np.maximum([steps.error, -steps.error], 1e-12))
 
     def loss(logs: np.ndarray) -> float:
-        reaches = np.maximum(Calibration(*np.exp(logs)).reaches(*steps[3:]), steps.half_width)
+        tried = replace(FITTED, **dict(zip(names, np.exp(logs), strict=True)))
+        reaches = np.maximum(tried.reaches(*steps[3:]), steps.half_width)
         reaches[1] = np.maximum(reaches[1], steps.by_mean)
         widths = np.log(np.hypot(reaches, steps.sampling) + 1e-12)
         return float(np.average(np.sum(MISSED * widths + np.clip(errors - widths, 0, _WORST_MISS), 0), weights=weights))
 
-    start = np.full(len(fields(Calibration)), 0.3)
+    start = np.full(len(names), 0.3)
     return np.exp(optimize.minimize(loss, start, method="Powell", options={"xtol": 0.01, "ftol": 1e-6}).x).tolist()
 
 
-def steady_constants(runs: Sequence[Sequence[Sequence[float]]]) -> list[float]:
+def steady_constants(runs: Runs, names: Sequence[str]) -> list[float]:
     """The medians over fits to resamples of the runs, since one fit turns on a handful of misses."""
     draws = np.random.default_rng(0).integers(len(runs), size=(_RESAMPLES, len(runs)))
-    return np.median([constants([runs[i] for i in rows]) for rows in draws], axis=0).tolist()
+    return np.median([constants([runs[i] for i in rows], names) for rows in draws], axis=0).tolist()
 
 
 def main() -> None:
-    arguments = parser(__doc__, seeds=1).parse_args()
+    options = parser(__doc__, seeds=1)
+    options.add_argument("--only", nargs="+", choices=NAMES, default=NAMES, help="hold the other constants")
+    arguments = options.parse_args()
     path = Path(arguments.store or ROOT / "build" / "calibration" / f"{tree_digest()}.jsonl")
     known = {Job(*(row[key] for key in Job._fields)) for row in rows_in(path)}
     append_rows(path, row_of, [job for job in JOBS if job not in known], arguments.workers, None)
     runs = [row["steps"] for row in rows_in(path) if row["steps"]]
-    found = Calibration(*np.round(steady_constants(runs), 2).tolist())
+    found = replace(
+        FITTED, **dict(zip(arguments.only, np.round(steady_constants(runs, arguments.only), 2).tolist(), strict=True))
+    )
     found = Calibration(*np.maximum(astuple(found), astuple(Calibration())).tolist())  # it never narrows
     CALIBRATION_FILE.write_text(json.dumps({"runs": len(runs), "constants": asdict(found)}, indent=2) + "\n")
     print(f"From {len(runs)} runs: {found}\nBefore: {FITTED}")

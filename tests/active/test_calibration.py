@@ -29,7 +29,8 @@ def test_the_fit_finds_the_factors_by_which_posteriors_are_too_narrow():
     rng, n = np.random.default_rng(0), 4000
     widths, errors = rng.uniform(0.002, 0.01, n), rng.standard_normal(n)
     errors *= np.where(errors > 0, 2, 1) * widths
-    unsafe, safe, *_ = constants([[Judged(e, 0, 0, w, 0, 0, 0)] for e, w in zip(errors, widths, strict=True)])
+    steps = [[Judged(e, 0, 0, w, 0, 0, 0, 0)] for e, w in zip(errors, widths, strict=True)]
+    unsafe, safe = constants(steps, ["unsafe", "safe"])
     error = 4 * np.sqrt(0.025 * 0.975 / n) / stats.norm.pdf(1.96)  # of such a quantile
     assert (unsafe / 2, safe) == pytest.approx((stats.norm.isf(0.025),) * 2, abs=error)
 
@@ -69,3 +70,12 @@ def test_the_interval_does_not_jump_when_a_run_converges():
     assert result.converged and steps[-1].interval == pytest.approx(result.interval, rel=0.1)
     shown = {each.n_calls: each.interval for each in result.history[:-1]}
     assert all(shown[step.n_calls] == step.interval for step in steps[:-3] if step.n_calls < result.n_calls)
+
+
+def test_only_a_wide_posterior_gets_the_allowance_for_one():
+    def beyond_factor(half_width):
+        high = FITTED.widened(sf(4), (sf(4 + half_width), sf(4 - half_width)), 0, 0, 0)[1]
+        return 4 - stats.norm.isf(high) - FITTED.unsafe * half_width
+
+    assert beyond_factor(0.01) == pytest.approx(0, abs=1e-9) and beyond_factor(0.1) == pytest.approx(FITTED.wide)
+    assert 0 < beyond_factor(0.025) < FITTED.wide
