@@ -9,6 +9,7 @@ from aklearn.analyses.assess import Assessment, assess
 from aklearn.analyses.check import Check, check
 from aklearn.analyses.design import Design, design
 from aklearn.analyses.estimate import estimate, load_result
+from aklearn.analyses.life import Life, service_life
 from aklearn.analyses.result import Result
 from aklearn.analyses.sweep import Curve, sweep
 from aklearn.base.errors import AklearnError, InputError, ModelError, StoreError
@@ -86,6 +87,7 @@ __all__ = [
     "InputError",
     "Kriging",
     "Largest",
+    "Life",
     "Lognormal",
     "Measured",
     "ModelError",
@@ -114,6 +116,7 @@ __all__ = [
     "load",
     "load_result",
     "probability_curve",
+    "service_life",
     "stop",
     "study",
     "sweep",

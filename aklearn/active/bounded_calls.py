@@ -101,17 +101,22 @@ def of_rounding(run: ActiveRun, posterior: PfPosterior) -> list[str]:
     return [_ROUNDED.format(max(ensemble.steps), change)] if abs(change) > _WORTH_TELLING else []
 
 
-def with_failed_calls(run: ActiveRun, grounds: Grounds, cov: float) -> Grounds:
-    """With the other reading of failed calls, if their meaning is unknown."""
+def other_readings(run: ActiveRun, ensemble: Ensemble) -> tuple[Ensemble, Ensemble] | None:
+    """If failed calls have an unknown meaning: the ensemble with them as safe, and that with g just going on there."""
     data = run.evaluator.data()
-    if run.policy != "unknown" or data.ok.all() or grounds.posterior is None:
-        return grounds
-    ensemble, safe = grounds.posterior.ensemble, run.trainer.fit(data, "safe")
+    if run.policy != "unknown" or data.ok.all():
+        return None
+    safe = run.trainer.fit(data, "safe")
     without = replace(ensemble, components=ensemble.components[:-1], system=run.trainer.system)
     if ensemble.chosen:
         series = System(tuple((i,) for i in range(len(ensemble.chosen))))
         safe, without = safe.only(ensemble.chosen, data.values.shape[1]), replace(without, system=series)
-    posterior, extrapolated = (
-        run.sampler().integrate_finely(each, data.u, cov) for each in (safe.at(ensemble.fixed), without)
-    )
+    return safe.at(ensemble.fixed), without
+
+
+def with_failed_calls(run: ActiveRun, grounds: Grounds, cov: float) -> Grounds:
+    """With the other reading of failed calls, if their meaning is unknown."""
+    if grounds.posterior is None or (others := other_readings(run, grounds.posterior.ensemble)) is None:
+        return grounds
+    posterior, extrapolated = (run.sampler().integrate_finely(each, run.evaluator.data().u, cov) for each in others)
     return replace(grounds, if_safe=IfSafe(posterior, extrapolated.pf))

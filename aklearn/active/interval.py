@@ -143,7 +143,7 @@ def estimate_of(grounds: Grounds) -> Estimate:
     """Pf with its interval, its details and its warnings."""
     estimate, posterior, own, count = so_far(grounds), grounds.posterior, grounds.own, grounds.count
     if posterior:
-        estimate = replace(estimate, details=_details(posterior, grounds), warnings=_warnings(posterior, grounds))
+        estimate = replace(estimate, details=_details(posterior, grounds), warnings=warnings_of(grounds))
     if own:
         estimate = replace(estimate, status=own.status, warnings=(*own.warnings, *estimate.warnings))
         estimate = estimate.with_details(**own.details)
@@ -172,8 +172,10 @@ def _details(posterior: PfPosterior, grounds: Grounds) -> dict[str, object]:
     return details
 
 
-def _warnings(posterior: PfPosterior, grounds: Grounds) -> tuple[str, ...]:
-    seen, floor = grounds.seen, grounds.floor
+def warnings_of(grounds: Grounds) -> tuple[str, ...]:
+    """Why the interval of its posterior is wide, or is not to be trusted."""
+    posterior, seen, floor = grounds.posterior, grounds.seen, grounds.floor
+    assert posterior is not None
     warnings = [posterior.objection] if posterior.objection else []
     if seen.ignorance:
         warnings.append(seen.ignorance)

@@ -16,6 +16,7 @@ import numpy as np
 from aklearn.analyses.assess import posed_assessment
 from aklearn.analyses.design import posed_design
 from aklearn.analyses.driver import Analysis
+from aklearn.analyses.life import posed_life
 from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import Reporter
 from aklearn.analyses.result import Result
@@ -97,6 +98,20 @@ class AskTell:
         return cls._of(posed_design(problem, over, beta, cost, constraints, choices, options), method, options)
 
     @classmethod
+    def service_life(
+        cls,
+        problem: Problem,
+        time: str | None = None,
+        method: str | Method = "auto",
+        *,
+        system_only: bool = True,
+        **options: Any,
+    ) -> AskTell:
+        """A :func:`service_life` by ask and tell, with its arguments. Each point has an age too."""
+        given = {key: options.pop(key, None) for key in ("years", "renewed", "survived", "beta", "annual_beta")}
+        return cls._of(posed_life(problem, {"time": time, **given}, system_only, options), method, options)
+
+    @classmethod
     def _of(cls, posed: Posed, method: str | Method, options: Mapping[str, Any]) -> AskTell:
         job, defaults = cls.__new__(cls), dict(AskTell.__init__.__kwdefaults__ or {})
         del defaults["beta"]
@@ -111,7 +126,8 @@ class AskTell:
         self._settings = Settings.checked(posed.method(method), o.budget, o.tol, o.seed, 1, o.on_failure)
         self._settings.require_active()
         self._folder, self._accept = None if o.store is None else Path(o.store), o.accept_changed_model
-        self._warnings = forewarnings(self._limit, 1, posed.also_read, objections(self._settings.method, self._limit))
+        doubts = [*objections(self._settings.method, self._limit), *posed.warnings]
+        self._warnings = forewarnings(self._limit, 1, posed.also_read, doubts)
         self._memory = Store(self._limit)
         self._coarse_memory = Store(self._limit.coarse) if self._limit.coarse else None
         self._finished: Result | None = None
@@ -175,7 +191,7 @@ class AskTell:
             return record_told(store, limit, table.x, outputs, table.places, values)
 
     def result(self) -> Any:
-        """The :class:`Result` from the runs told so far, or the assessment, the curve or the design."""
+        """The :class:`Result` from the runs told so far, or the assessment, the curve, the design or the life."""
         with self._open() as store:
             is_current = self._finished and self._finished.n_calls == len(store.calls)
             return self._posed.answer(self._finished if self._finished and is_current else self._analysed(store))

@@ -83,6 +83,7 @@ class Assessment(Answer):
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
+        self._period = result.details.get("period", PERIOD)
         self.rows: dict[Key, Row] = {}
         for each in result.details["rows"]:
             key = each["key"] if isinstance(each["key"], str) else tuple(each["key"])
@@ -113,11 +114,11 @@ class Assessment(Answer):
         return f"It is undecided whether the structure meets its target{f' for {own}' if several else ''}."
 
     def _content(self) -> dict[str, Any]:
-        own = {"sentence": self._sentence(), "period": PERIOD, "table": self._table()}
+        own = {"sentence": self._sentence(), "period": self._period, "table": self._table()}
         return super()._content() | own | {"explanation": plain(self._result.explanation)}
 
     def __str__(self) -> str:
-        head = printable(f"{self._sentence()} {PERIOD}")
+        head = printable(f"{self._sentence()} {self._period}")
         return "\n\n".join([head, aligned(self._table(), len(self._table()[0])), super().__str__()])
 
     def _verdicts(self) -> list[tuple[str, str]]:
@@ -125,7 +126,7 @@ class Assessment(Answer):
         return [("Verdict", self._sentence()), *rows]
 
     def _repr_html_(self) -> str:
-        return summary_html([*self._verdicts(), ("Period", PERIOD), *self._summary()], self.warnings)
+        return summary_html([*self._verdicts(), ("Period", self._period), *self._summary()], self.warnings)
 
     def __repr__(self) -> str:
         return f"Assessment(verdict='{self.verdict}', governing={self.governing!r}, n_calls={self.n_calls})"
@@ -173,6 +174,8 @@ def posed_assessment(problem: Problem, limit: LimitState, beta: Any, first_failu
             "This problem has too many variables for a surrogate, which an assessment needs. Use estimate."
         )
 
+    period = annotations_of(problem).one_year(limit_of(problem).parameters)
+
     def chosen(key: Key) -> tuple[int, ...]:
         if len(names) == 1 or (key == SYSTEM and SYSTEM not in names):
             return ()
@@ -190,8 +193,8 @@ def posed_assessment(problem: Problem, limit: LimitState, beta: Any, first_failu
         found = result.details.get("rows") or [unknown | {"target": each} for each in targets.values()]
         rows = zip(targets, requirements, found, strict=True)
         rows = plain([row | {"key": key, "modes": result._modes_of(each.chosen)} for key, each, row in rows])
-        return replace(result, details={**result.details, "rows": rows})
+        return replace(result, details={**result.details, "rows": rows} | ({"period": period[0]} if period else {}))
 
     asked = {"beta": targets, **({"first_failure": True} if first_failure else {})}
     question = Assessing(requirements, bool(first_failure))
-    return Posed(problem, limit, question, with_modes, Assessment, function="assess", arguments=asked)
+    return Posed(problem, limit, question, with_modes, Assessment, (), (), "assess", asked, period)

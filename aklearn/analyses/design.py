@@ -23,7 +23,7 @@ from aklearn.models.identity.reading import read_model
 from aklearn.optimisation.goal import Goal, scattered
 from aklearn.optimisation.optimum import Target
 from aklearn.problem.annotations import label_of
-from aklearn.problem.problem import Problem, limit_of
+from aklearn.problem.problem import Problem, annotations_of, limit_of
 from aklearn.questions.design import Sizing
 
 MOST_PARAMETERS = 10
@@ -160,7 +160,8 @@ def posed_design(
         return replace(result, details={**result.details, "design": found | {"cost": spent}})
 
     asked = {"over": over, "beta": beta, "cost": cost, "constraints": constraints, "choices": choices}
-    return Posed(problem, limit, question, priced, Design, read, cheap, "design", {k: v for k, v in asked.items() if v})
+    asked, period = {k: v for k, v in asked.items() if v}, annotations_of(problem).one_year(limit.parameters)
+    return Posed(problem, limit, question, priced, Design, read, cheap, "design", asked, period)
 
 
 def _own_targets(problem: Problem) -> Any:

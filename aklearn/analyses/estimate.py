@@ -110,7 +110,7 @@ def analyse(posed: Posed, method: str | Method, **options: Any) -> Any:
     else:
         settings.require_active()
         opened = told_session(limit, folder, o.accept_changed_model)
-    doubts = objections(settings.method, limit)
+    doubts = [*objections(settings.method, limit), *posed.warnings]
     if o.keep_busy and not active:
         doubts.append(f"--keep-busy (keep_busy=) has no effect on {settings.method.name}, which is no active method.")
     warnings = forewarnings(posed.shown, o.retries, posed.also_read, doubts)

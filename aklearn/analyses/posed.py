@@ -27,6 +27,7 @@ class Posed:
         also_read: The parameters that the question itself reads, as a design's cost does.
         cheap: Values of the user's other functions, such as that cost, by which a change of those is seen.
         function: The public function that asks it, and its own ``arguments``, by which a report says how to repeat it.
+        warnings: What the user must hear of the question, before any call.
     """
 
     problem: Problem
@@ -38,6 +39,7 @@ class Posed:
     cheap: Sequence[float] = ()
     function: str = "estimate"
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
     @property
     def shown(self) -> LimitState:

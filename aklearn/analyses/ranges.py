@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import csv
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,10 @@ import numpy as np
 
 from aklearn.analyses.result import Result, summary_html, summary_text
 from aklearn.base.errors import InputError, check_choice, check_number, check_size
+from aklearn.base.text import spreadsheet_safe
 from aklearn.estimators.estimate import Status
 from aklearn.inputs.ranges import Choices, Range
+from aklearn.inputs.renewal import Renewal
 from aklearn.methods.base import is_beyond_kriging
 from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, limit_of, ranged_limit_of
@@ -67,23 +70,37 @@ def listed(what: str, values: Any) -> list[Any]:
 
 
 def ranged(
-    problem: Problem, ranges: Mapping[str, Range], options: Mapping[str, Any], also_read: Collection[str] = ()
+    problem: Problem,
+    ranges: Mapping[str, Range],
+    options: Mapping[str, Any],
+    also_read: Collection[str] = (),
+    renewal: Renewal | None = None,
 ) -> LimitState:
     """The limit state with these parameters as its first columns. Refuses what cannot be ranged over."""
     base = limit_of(problem)
-    limit = ranged_limit_of(problem, ranges)
+    limit = ranged_limit_of(problem, ranges, renewal)
     for name in (limit.space.names[j] for j in limit.idle if j < len(ranges) and limit.space.names[j] not in also_read):
         raise InputError(
             f"Nothing reads the parameter {name}, so Pf cannot depend on it. Look for a number in its place."
         )
     if is_beyond_kriging(limit):
-        raise InputError("This problem has too many variables for a surrogate, which a sweep or a design needs.")
+        raise InputError(
+            "This problem has too many variables for a surrogate, which a sweep, a design or a life needs."
+        )
     if options.get("store") is not None and Path(options["store"], "journal.jsonl").exists():
         # A folder of format version 1 knows its model only together with the parameters' own values.
         with closing(Store(base, options["store"], options.get("accept_changed_model", False))) as store:
             if store.provenance and store.provenance.upgraded:
                 store.begin()
     return limit
+
+
+def write_columns(path: str | os.PathLike[str], columns: Sequence[tuple[str, Any]]) -> None:
+    """As CSV, with their names as the header."""
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(spreadsheet_safe(name) for name, _ in columns)
+        writer.writerows(zip(*(np.asarray(each).tolist() for _, each in columns), strict=True))
 
 
 class Answer:
@@ -108,6 +125,10 @@ class Answer:
     def _summary(self) -> list[tuple[str, str]]:
         return self._result._ending()
 
+    def _verdicts(self) -> list[tuple[str, str]]:
+        """The rows that a comparison shows before the summary."""
+        return []
+
     def _content(self) -> dict[str, Any]:
         """What the report is drawn from."""
         return self.to_dict() | {"calls": self.calls, "why": self.why}
@@ -122,7 +143,7 @@ class Answer:
         )
 
     def plot(self, ax: Any = None) -> Figure:
-        """Draw the curve, the way to the design, or each β against its target. ``ax`` is as for a result's ``plot``."""
+        """Draw the curves, the way to the design, or each β against its target. ``ax`` is as for a result."""
         from aklearn.report.questions import plot
         from aklearn.report.style import drawn
 

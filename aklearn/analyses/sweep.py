@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,15 +13,16 @@ from scipy.special import ndtr, ndtri
 
 from aklearn.analyses.estimate import analyse
 from aklearn.analyses.posed import Posed
-from aklearn.analyses.ranges import Answer, listed, ranged, ranges_of
+from aklearn.analyses.ranges import Answer, listed, ranged, ranges_of, write_columns
 from aklearn.analyses.result import Point, Result, probability
 from aklearn.base.arrays import Array, beta_of
 from aklearn.base.errors import InputError, check_count, check_number
 from aklearn.base.plain import plain
-from aklearn.base.text import aligned, spreadsheet_safe
+from aklearn.base.text import aligned
 from aklearn.methods.base import Method
 from aklearn.problem.problem import Problem
-from aklearn.questions.sweep import FLOOR, Sweep
+from aklearn.questions.ranged import FLOOR
+from aklearn.questions.sweep import Sweep
 
 MOST_POINTS = 1000  # each takes an integration of its own
 _COLUMNS = ("pf", "low", "high", "beta")
@@ -85,10 +84,7 @@ class Curve(Answer):
         """The system's columns come first, then those of each named limit state, as ``name.pf`` and so on."""
         curves = {"": self} | {f"{name}.": curve for name, curve in self.limit_states.items()}
         columns = {prefix + key: getattr(curve, key) for prefix, curve in curves.items() for key in _COLUMNS}
-        with Path(path).open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(map(spreadsheet_safe, [self.parameter, *columns]))
-            writer.writerows(np.column_stack([self.values, *columns.values()]).tolist())
+        write_columns(path, [(self.parameter, self.values), *columns.items()])
 
     def _rows(self) -> list[list[str]]:
         rows = []

@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     COARSE = 11
     OPTIMUM = 12
     ESTIMATOR = 13
+    RENEWAL = 14
 
 
 def stream(seed: int, purpose: Purpose, *step: int) -> np.random.Generator:

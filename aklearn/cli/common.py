@@ -13,6 +13,7 @@ from typing import Any
 import typer
 
 from aklearn.analyses.assess import Assessment
+from aklearn.analyses.life import Life
 from aklearn.base.errors import InputError
 from aklearn.base.numbers import as_written
 from aklearn.base.text import printable
@@ -46,6 +47,8 @@ def prints_to_stderr() -> Iterator[None]:
 def exit_for(result: Any) -> typer.Exit:
     if isinstance(result, Assessment):
         return typer.Exit({"meets": 0, "undecided": 3, "fails": 4}[result.verdict])
+    if isinstance(result, Life) and result.converged and result.last_year not in (None, len(result.years)):
+        return typer.Exit(4)
     return typer.Exit(0 if result.converged else 3)
 
 

@@ -57,6 +57,7 @@ Targets = Annotated[
     list[str] | None,
     Option("--beta", metavar="[NAME=]BETA", help="The system's target, or one per limit state. It replaces [targets]."),
 ]
+Table = Annotated[Path | None, Option("--csv", metavar="FILE", help="Save the table.")]
 Picture = Annotated[Path | None, Option("--plot", metavar="FILE", help="Save the plot.")]
 
 

@@ -11,6 +11,7 @@ from typer import Option
 from aklearn.analyses.assess import assess as find_verdict
 from aklearn.analyses.design import design as find_design
 from aklearn.analyses.estimate import estimate
+from aklearn.analyses.life import service_life
 from aklearn.analyses.sweep import sweep as find_curve
 from aklearn.base.errors import InputError
 from aklearn.cli import options as o
@@ -79,6 +80,14 @@ def _numbers(flag: str, name: str, text: str) -> list[float]:
     return [parameter(flag, name, each) for each in text.split(",")]
 
 
+def _saved(loaded: Problem, curves: Any, table: Path | None, picture: Path | None) -> Answered:
+    if table is not None:
+        curves.to_csv(table)
+    if picture is not None:
+        curves.plot().savefig(picture)
+    return curves, lambda: f"{loaded.name}\n\n{curves}"
+
+
 @_question
 def run(loaded: Problem, options: dict[str, Any], method: o.MethodName = "auto") -> Answered:
     """Estimate the probability of failure. Running it again resumes from the run folder."""
@@ -109,18 +118,41 @@ def sweep(
     points: Annotated[str, Option(metavar="N|A,B,...", help="How many values to give Pf at, or the values.")] = "21",
     log: Annotated[bool, Option("--log", help="Space the values evenly on a logarithmic axis.")] = False,
     system_only: Annotated[bool, Option("--system-only", help="Give no curve for each named limit state.")] = False,
-    table: Annotated[Path | None, Option("--csv", metavar="FILE", help="Save the table.")] = None,
+    table: o.Table = None,
     picture: o.Picture = None,
 ) -> Answered:
     """Find Pf and beta over the range of one parameter."""
     values: Any = _numbers("--points", "", points) if "," in points else parameter("--points", "", points)
     named: Any = over[0] if len(over) == 1 and "=" not in over[0] else _ranges(over)
     curve = find_curve(loaded, named, points=values, log=log, limit_states=not system_only, **options)
-    if table is not None:
-        curve.to_csv(table)
-    if picture is not None:
-        curve.plot().savefig(picture)
-    return curve, lambda: f"{loaded.name}\n\n{curve}"
+    return _saved(loaded, curve, table, picture)
+
+
+@_question
+def life(
+    loaded: Problem,
+    options: dict[str, Any],
+    time: Annotated[str | None, Option(metavar="NAME", help="The parameter that is the age in years.")] = None,
+    years: Annotated[int | None, Option(metavar="N", help="The last age.")] = None,
+    renewed: Annotated[
+        list[str] | None, Option(metavar="A,B,...", help="The variables drawn afresh each year.")
+    ] = None,
+    survived: Annotated[int | None, Option(metavar="N", help="The years that the structure has stood.")] = None,
+    beta: Annotated[float | None, Option("--beta", metavar="BETA", help="The target over the life.")] = None,
+    annual_beta: Annotated[float | None, Option(metavar="BETA", help="The target for each year.")] = None,
+    each: Annotated[bool, Option("--limit-states", help="Give curves for each named limit state too.")] = False,
+    table: o.Table = None,
+    picture: o.Picture = None,
+) -> Answered:
+    """Find beta year by year, and how long the targets hold.
+
+    The flags replace the keys of [life]. It exits with 4 if a target is missed within the years, and with 3 if it has
+    not converged.
+    """
+    names = renewed and [name.strip() for given in renewed for name in given.split(",") if name.strip()]
+    options |= {"years": years, "renewed": names if renewed else None, "survived": survived}
+    found = service_life(loaded, time, beta=beta, annual_beta=annual_beta, system_only=not each, **options)
+    return _saved(loaded, found, table, picture)
 
 
 @_question

@@ -102,7 +102,8 @@ def _annotations(spec: ProblemSpec, path: Path) -> Annotations:
     described = {**spec.variables, **spec.parameters, **(spec.model.outputs if spec.model else {})}
     units = {name: each.unit for name, each in described.items() if each.unit}
     descriptions = {name: each.description for name, each in described.items() if each.description}
-    return Annotations(spec.targets, units, descriptions, path.absolute())
+    life = None if spec.life is None else spec.life.model_dump(exclude_none=True)
+    return Annotations(spec.targets, units, descriptions, path.absolute(), life)
 
 
 def _observation(spec: GivenSpec) -> Observation:

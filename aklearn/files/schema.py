@@ -226,6 +226,23 @@ class GivenSpec(_Table):
     at: dict[str, Value | list[Value]] = {}
 
 
+class LifeSpec(_Table):
+    """`[life]` poses a service life. Each key is also a flag of `aklearn life`, which then wins."""
+
+    #: The parameter that is the age in years.
+    time: str | None = None
+    #: The last age, at most 1,000.
+    years: StrictInt | None = None
+    #: The variables that are drawn afresh each year. Theirs is the distribution of one year's extreme.
+    renewed: list[str] | str | None = None
+    #: The years for which the structure is known to have stood.
+    survived: StrictInt | None = None
+    #: The target for having failed by the end of a year.
+    beta: Number | None = None
+    #: The target for failing within one year.
+    annual_beta: Number | None = None
+
+
 class ReferenceSpec(_Table):
     """`[reference]` is a known answer, which only studies read."""
 
@@ -276,6 +293,8 @@ class ProblemSpec(_Table):
     given: list[GivenSpec] = []
     #: The target β of limit states, by name, as `"sag, crack"` for several that fail together, or as `system`.
     targets: dict[str, Number] | None = None
+    #: The service life.
+    life: LifeSpec | None = None
     #: A known answer.
     reference: ReferenceSpec | None = None
 

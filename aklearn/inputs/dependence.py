@@ -18,6 +18,7 @@ from aklearn.inputs.copulas import Copula, copula
 from aklearn.inputs.discrete import Discrete
 from aklearn.inputs.marginal import Marginal
 from aklearn.inputs.nataf import gaussian_correlation
+from aklearn.inputs.renewal import renewed_coordinates
 from aklearn.inputs.shared_fit import shared_fits
 
 _LARGEST_REPAIR = 0.02  # of an entry: what rounding to two decimals can call for
@@ -76,14 +77,25 @@ class Dependence:
 
     Last, variables that were fitted to the same data are joined by two more coordinates of u for each of ``fits``.
 
+    The coordinates in ``renewed`` are drawn afresh each year. After all others come further ``draws`` of them.
+
     ``factor`` is F, or ``None`` for the identity. Constants and fully correlated variables leave it fewer columns.
     ``alone`` marks the scores that can move while the others stay.
     """
 
     def __init__(
-        self, stated: Stated, marginals: Sequence[Marginal], names: Sequence[str], of_terms: Array | None = None
+        self,
+        stated: Stated,
+        marginals: Sequence[Marginal],
+        names: Sequence[str],
+        of_terms: Array | None = None,
+        renewed: Sequence[int] = (),
+        draws: int = 0,
     ) -> None:
-        """``of_terms`` holds the correlations of normal scores that follow from those stated of fields."""
+        """``of_terms`` holds the correlations of normal scores that follow from those stated of fields.
+
+        ``renewed`` is given as columns.
+        """
         self.warnings: list[str] = []
         self._names, self._marginals = names, marginals
         random = np.array([each.std != 0 for each in marginals])
@@ -95,7 +107,7 @@ class Dependence:
             self.factor = np.zeros((len(names), root.shape[1]))
             self.factor[random] = root
         self.dimension = len(names) if self.factor is None else self.factor.shape[1]
-        self.fits, self._own = shared_fits(marginals, names), self.dimension
+        self.fits, self._own = shared_fits(marginals, names, renewed), self.dimension
         self.dimension += 2 * len(self.fits)
         self._inverse = np.empty((0, 0)) if self.factor is None else np.linalg.pinv(self.factor)
         self.alone = random if self.factor is None else np.vecdot(self.factor, self._inverse.T) > 1 - _DEPENDENT
@@ -109,6 +121,9 @@ class Dependence:
                 taken.add(names.index(name))
             with within(f"The copula of '{first}' and '{second}'"):
                 self.pairs.append((names.index(first), names.index(second), copula(*numbers)))
+        self.renewed = renewed_coordinates(renewed, self.factor, [pair[:2] for pair in self.pairs], names)
+        self.draws = self.dimension + np.arange(draws * len(self.renewed)).reshape(draws, len(self.renewed))
+        self.dimension += self.draws.size
 
     def _gaussian(self, stated: Stated, of_terms: Array | None) -> Array | None:
         if stated.pearson is None and stated.spearman is None:
@@ -172,7 +187,7 @@ class Dependence:
         return z
 
     def _shared(self, u: Array) -> list[Array]:
-        return [u[:, j : j + 2] for j in range(self._own, self.dimension, 2)]
+        return [u[:, j : j + 2] for j in range(self._own, self._own + 2 * len(self.fits), 2)]
 
     def _correlated(self, u: Array) -> Array:
         z = u if self.factor is None else u @ self.factor.T
@@ -187,6 +202,7 @@ class Dependence:
         for fit in self.fits:
             z[:, fit.columns], scores = fit.split(z[:, fit.columns])
             shared.append(scores)
+        shared += [np.zeros((len(z), self.draws.size))] if self.draws.size else []
         return np.hstack([self._decorrelated(z), *shared]) if shared else self._decorrelated(z)
 
     def _decorrelated(self, z: Array) -> Array:
@@ -224,4 +240,5 @@ class Dependence:
         columns = sorted({*columns, *(first for first, second, _ in self.pairs if second in columns)})
         rows = np.eye(self._own)[columns] if self.factor is None else linalg.orth(self.factor[columns].T).T
         read = np.repeat([not set(fit.columns).isdisjoint(columns) for fit in self.fits], 2).astype(bool)
-        return linalg.block_diag(rows, np.eye(len(read))[read]) if self.fits else rows
+        read = np.append(read, np.zeros(self.draws.size, bool))
+        return linalg.block_diag(rows, np.eye(len(read))[read]) if len(read) else rows

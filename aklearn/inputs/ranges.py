@@ -79,3 +79,11 @@ class Pinned(Range):
     def to_normal(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
             return (np.log(x / self._value) if self._geometric else x - self._value) / self._step
+
+
+class Ages(Choices):
+    """The whole years of a service life, and any other ages at which something was observed."""
+
+    def __init__(self, years: int, others: Sequence[float]) -> None:
+        super().__init__([*map(float, range(1, years + 1)), *others])
+        self._label = f"an age from {self.low:.12g} to {self.high:.12g}"

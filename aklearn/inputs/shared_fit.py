@@ -58,17 +58,20 @@ def check_shared(name: str, marginal: Marginal) -> None:
         )
 
 
-def shared_fits(marginals: Sequence[Marginal], names: Sequence[str]) -> list[SharedFit]:
+def shared_fits(marginals: Sequence[Marginal], names: Sequence[str], renewed: Sequence[int] = ()) -> list[SharedFit]:
+    """A ``renewed`` column shares its fit with its own other years."""
     groups = defaultdict(list)
     for j, marginal in enumerate(marginals):
         if marginal.fit is not None:
             groups[marginal.fit.key].append(j)
-    found = [SharedFit(each, [marginals[j] for j in each]) for each in groups.values() if len(each) > 1]
+    found = [
+        SharedFit(each, [marginals[j] for j in each]) for each in groups.values() if len(each) > 1 or each[0] in renewed
+    ]
     for each in found:
         check_shared(names[each.columns[0]], marginals[each.columns[0]])
     for j in (j for each in found for j in each.columns if marginals[j].needs):
         raise InputError(
-            f"'{names[j]}' shares its data with other variables, so its periods and bounds cannot vary. "
+            f"'{names[j]}' shares its data with other variables or years, so its periods and bounds cannot vary. "
             "Give them as numbers, or as parameters that are not ranged over."
         )
     return found

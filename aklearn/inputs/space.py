@@ -25,6 +25,7 @@ from aklearn.inputs.formula import CONSTANTS, as_constants
 from aklearn.inputs.layout import Layout
 from aklearn.inputs.marginal import Marginal, as_marginal
 from aklearn.inputs.ranges import END, Pinned, Range
+from aklearn.inputs.renewal import Renewal
 from aklearn.inputs.seed import Seed
 from aklearn.inputs.shared_fit import check_shared
 from aklearn.inputs.trend import Trend, with_trend
@@ -51,7 +52,9 @@ class InputSpace:
         rank_correlation: Any = None,
         copulas: Any = None,
         parameters: Mapping[str, Any] | None = None,
+        renewal: Renewal | None = None,
     ) -> None:
+        self.renewal = renewal
         self.names: list[str] = []
         self.owners: list[str] = []
         self.marginals: list[Marginal] = []
@@ -143,7 +146,17 @@ class InputSpace:
         return found + found.T
 
     def _dependence_at(self, score: float) -> Dependence:
-        return Dependence(self.stated, self._at_ranges(score), self.names, self._of_terms(score))
+        draws = self.renewal.draws if self.renewal else 0
+        return Dependence(self.stated, self._at_ranges(score), self.names, self._of_terms(score), self.renewed, draws)
+
+    @property
+    def renewed(self) -> list[int]:
+        """The columns that a service life draws afresh each year. The doubt about a field's fit is for life."""
+        if self.renewal is None:
+            return []
+        of_fits = {f"{name}.{part}" for name in self.fields for part in ("location", "scale")}
+        chosen = {j for j in range(self.size) if {self.names[j], self.owners[j]} & set(self.renewal.names)}
+        return [j for j in range(self.size) if j == self.seed or (j in chosen and self.names[j] not in of_fits)]
 
     def _bound(self, name: str, marginal: Marginal, variables: Collection[str]) -> Marginal:
         """With the parameters put in, if it needs nothing else."""

@@ -118,7 +118,9 @@ class Answering(Auto):
     @classmethod
     def of(cls, method: Method, question: Question) -> Answering:
         if type(method) is not Auto or not method._stops_on_interval:
-            raise InputError("A sweep, a design or an assessment runs on the method auto, with its own stop rule.")
+            raise InputError(
+                "A sweep, a design, an assessment or a life runs on the method auto, with its own stop rule."
+            )
         return cls(question=question, **{each.name: getattr(method, each.name) for each in fields(method)})
 
 

@@ -11,7 +11,7 @@ from aklearn.base.errors import InputError, check_choice, check_number
 
 SYSTEM = "system"
 Key: TypeAlias = str | tuple[str, ...]
-_MOST_BETA = 7.0  # a Pf of 1e-12, below which none is pursued
+MOST_BETA = 7.0  # a Pf of 1e-12, below which none is pursued
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,17 @@ class Annotations:
     units: Mapping[str, str] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
     file: Path | None = None
+    life: Mapping[str, Any] | None = None  # the arguments of a service life
+
+    def one_year(self, parameters: Mapping[str, Any]) -> list[str]:
+        """The warning for a verdict or a design, if the problem describes a service life."""
+        if self.life is None:
+            return []
+        age = f"the age {time} = {parameters[time]}" if (time := self.life.get("time", "")) in parameters else "one age"
+        return [
+            f"This β is for one year's loads at {age}, and not for the service life, whose β is lower. "
+            "For that, run aklearn life (ak.service_life)."
+        ]
 
     def check(self, limit_states: Collection[str], names: Collection[str] | None) -> None:
         """``names`` are all that may be described, or ``None`` if only a call can tell."""
@@ -47,7 +58,7 @@ def targets_of(given: Any, limit_states: Collection[str]) -> dict[Key, float]:
         own: Key = names[0] if len(names) == 1 else names
         if own in found or len(set(names)) < len(names):
             raise InputError(f"The targets name {label_of(own)} twice. Keep one.")
-        found[own] = check_number(f"The target β of {label_of(own)}", beta, 0, _MOST_BETA)
+        found[own] = check_number(f"The target β of {label_of(own)}", beta, 0, MOST_BETA)
     if not found:
         raise InputError("The targets are empty. Give a β, or one for each limit state that has a target.")
     return found

@@ -16,6 +16,7 @@ from aklearn.base.labelled import in_order
 from aklearn.base.numbers import WholeFloat
 from aklearn.inputs.formula import Formula
 from aklearn.inputs.ranges import Range
+from aklearn.inputs.renewal import Renewal
 from aklearn.inputs.seed import Seed
 from aklearn.inputs.space import InputSpace
 from aklearn.models.model import Model, NoOutputs
@@ -57,6 +58,7 @@ class Recipe:
     definitions: Mapping[str, Formula] | None = None  # that the evidence may name
     outputs: tuple[str, ...] | None = ()  # the model's, or None if only a call can tell
     annotations: Annotations = field(default_factory=Annotations)
+    renewal: Renewal | None = None  # in a service life
 
     def made(self, parameters: dict[str, Any], ranges: Mapping[str, Range] | None = None) -> LimitState:
         """With ``ranges``, even empty ones, the parameters that the evidence sets become columns too."""
@@ -97,7 +99,7 @@ class Recipe:
         )
         if self.noise == "stochastic":  # a variable or a parameter of that name keeps its meaning
             columns["call.seed" if "seed" in {*columns, *fixed} else "seed"] = Seed()
-        return InputSpace(columns, named=self.by_name, parameters=fixed, **self.dependence)
+        return InputSpace(columns, named=self.by_name, parameters=fixed, renewal=self.renewal, **self.dependence)
 
     def _without_model(
         self, variables: Mapping[str, Any], parameters: dict[str, Any], ranged: Mapping[str, Range]
@@ -107,6 +109,9 @@ class Recipe:
         limit = LimitState(space, self.formulas, self.system, fixed, self.labels, self.noise)
         if self.given:
             limit.given(Evidence(self.given, space, fixed, self.definitions, list(limit.formulas), self.outputs))
+        if self.renewal and (draws := limit.evidence.draws) > self.renewal.draws:
+            wider = replace(self, renewal=self.renewal._replace(draws=draws))
+            return wider._without_model(variables, parameters, ranged)
         return limit
 
 
@@ -260,9 +265,9 @@ def analysed_limit_of(problem: Problem) -> LimitState:
     return ranged_limit_of(problem, {}) if sets_parameters else limit
 
 
-def ranged_limit_of(problem: Problem, ranges: Mapping[str, Range]) -> LimitState:
+def ranged_limit_of(problem: Problem, ranges: Mapping[str, Range], renewal: Renewal | None = None) -> LimitState:
     """With these parameters as the first columns, so that one surrogate can serve all their values."""
-    return problem._recipe.made(limit_of(problem).parameters, ranges)
+    return replace(problem._recipe, renewal=renewal).made(limit_of(problem).parameters, ranges)
 
 
 def problem_of(recipe: Recipe, parameters: dict[str, Any], name: str, reference: Reference | None) -> Problem:

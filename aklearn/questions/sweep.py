@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from aklearn.active.acquisition.exploration import count_of
 from aklearn.active.bounded_calls import with_failed_calls
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import Grounds, doubt_of, estimate_of, so_far
@@ -20,12 +19,10 @@ from aklearn.base.arrays import Array
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.questions import ranged
 from aklearn.questions.question import Question, stage_of
+from aklearn.questions.ranged import FLOOR
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
-FLOOR = 1e-9  # a smaller probability is only bounded
-_LIKELY = 0.9  # a larger one leaves no room for another region
-_GOLDEN = (5**0.5 - 1) / 2
 _BAND = ("pf", "low", "high")
 
 
@@ -47,7 +44,7 @@ class Sweep(Question):
         return stage_of(run, "sweep", partial(self._look, run), is_doubt_within_tol, ranged.SAMPLING)
 
     def _look(self, run: ActiveRun, fit: Fit) -> Focus:
-        """At both ends and every other value, in turns. Exploration is spread over them by the golden ratio."""
+        """At both ends and every other value, in turns."""
         ensembles, count = self._ensembles(run, fit.ensemble), len(self.values)
         samplers = fit.before.samplers if fit.before else run.samplers(len(ensembles))
         is_thorough = fit.effort == Effort.THOROUGH
@@ -57,21 +54,20 @@ class Sweep(Question):
         posteriors = [samplers[i].integrate(ensembles[i], fit.data.u, effort) for i in rows]
         posteriors = steadied(fit, [samplers[i] for i in rows], posteriors, [doubt_of(p, FLOOR) for p in posteriors])
         worst = max(posteriors, key=lambda each: (doubt_of(each, FLOOR), each.pf))
-        inner = sorted((each for each in posteriors if FLOOR < each.pf < _LIKELY), key=lambda each: each.pf) or [worst]
-        explored = inner[int(count_of(fit.data, "explore") * _GOLDEN % 1 * len(inner))]
-        return Focus(worst, explored, inner if run.is_stochastic else (), doubt_of(worst, FLOOR), samplers)
+        inner = [each for each in posteriors if each.pf > FLOOR]
+        return ranged.focus(run, fit, worst, doubt_of(worst, FLOOR), inner, samplers)
 
     def conclusion(self, run: ActiveRun, state: State) -> Estimate | Focus:
         ensembles, posteriors = self._ensembles(run, state.ensemble), []
         for sampler, ensemble in zip(state.focus.samplers, ensembles, strict=True):
             posterior = ranged.finished(run, sampler, ensemble)
             grounds = Grounds.of(run, posterior, explored=True, floor=FLOOR)
-            if _is_wide(so_far(grounds), run.tol) and grounds.is_learnable(run.tol):
+            if ranged.width(so_far(grounds), FLOOR) > run.tol and grounds.is_learnable(run.tol):
                 return replace(state.focus.on(posterior), counted=state.focus.counted)
             posteriors.append(posterior)
         rows = [_row(run, each, True) for each in posteriors]
         curves = self._curves(run, rows).ended(None, *self._remarks(run, rows, ensembles, True))
-        if not (wide := sum(_is_wide(row, run.tol) for row in rows)):
+        if not (wide := sum(ranged.width(row, FLOOR) > run.tol for row in rows)):
             return curves.ended(Status.CONVERGED)
         warning = f"The band is wider than tol at {wide} values, through failed calls or the sampling of the surrogate."
         return curves.ended(Status.NOT_CONVERGED, *([] if any(row.warnings for row in rows) else [warning]))
@@ -112,7 +108,3 @@ class Sweep(Question):
 
 def _row(run: ActiveRun, posterior: PfPosterior, finished: bool) -> Estimate:
     return estimate_of(with_failed_calls(run, Grounds.of(run, posterior, finished, floor=FLOOR), run.tol / 2))
-
-
-def _is_wide(estimate: Estimate, tol: float) -> bool:
-    return estimate.half_width > tol if estimate.pf >= FLOOR else estimate.bounds[1] > (1 + 2 * tol) * FLOOR

@@ -15,6 +15,7 @@ _BY_NAME = {
     "definitions": "Definition",
     "limit_states": "Limit state",
     "ranges": "Range of",
+    "life": "Service life:",
     "units": "Unit of",
     "options": "Option",
     "versions": "Version of",

@@ -25,9 +25,9 @@ def write_report(result: Content, summary: Sequence[tuple[str, str]], path: Path
 
 
 def write_question(kind: str, result: Content, summary: Sequence[tuple[str, str]], path: Path) -> Path:
-    """Of a sweep, a design or an assessment."""
+    """Of a sweep, a design, an assessment or a life."""
     return write_page(
-        "assessment.html" if kind == "assessment" else "question.html",
+        f"{kind}.html" if kind in ("assessment", "life") else "question.html",
         {kind: partial(questions.plot, kind), **{name: PLOTS[name] for name in ("data", "coarse")}},
         result,
         summary,

@@ -1,4 +1,4 @@
-"""The plots of a sweep, a design and an assessment."""
+"""The plots of a sweep, a design, an assessment and a life."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from aklearn.report.style import BLUE, GREY, RED, figure, legend, literal
 
 
 def plot(kind: str, result: Content) -> Figure:
-    return {"sweep": _sweep, "design": _design, "assessment": _assessment}[kind](result)
+    return {"sweep": _sweep, "design": _design, "assessment": _assessment, "life": _life}[kind](result)
 
 
 def _against_targets(ax: Any, rows: Content, label: str) -> None:
@@ -61,6 +61,34 @@ def _sweep(result: Content) -> Figure:
     right.set_yticks(ndtr(-np.array(betas)), [f"{beta:g}" for beta in betas])
     right.minorticks_off()
     ax.legend(frameon=False)
+    return made
+
+
+def _life(result: Content) -> Figure:
+    """Both β against the age. A Pf below 1e-9 is left out."""
+    made, axes = figure(2, width=9, height=3.7)
+    years, named, later = np.array(result["years"]), result["limit_states"], slice(result["survived"], None)
+    panels = ("pf", "interval", "beta", "β over the life"), ("annual", "annual_interval", "annual_beta", "annual β")
+    for ax, (key, band, target, label) in zip(axes, panels, strict=True):
+        ends, target = [], result["targets"][target]
+        for i, (name, life) in enumerate({**named, "": result}.items()):
+            pf, (low, high) = np.array(life[key])[later], np.array(life[band])[later].T
+            beta, most, least = -ndtri(np.clip([pf, low, high], 1e-16, 1 - 1e-4))
+            style: Any = {"color": f"C{i + 1}" if name else BLUE}
+            ax.fill_between(years[later], least, most, alpha=0.25, linewidth=0, label="95 % band" * (not name), **style)
+            known = (high < 1) & (pf >= 1e-9) | (low > 0)
+            ax.plot(
+                years[later], np.where(known, beta, np.nan), linewidth=1, label=literal(name) or "estimate", **style
+            )
+            ends += [least.min(), min(least.max() + 0.2, 6.2)]
+        if target is not None:
+            ax.axhline(target, color=RED, linewidth=1, label="target")
+            ends += [target - 0.1, target + 0.3]
+        if result["last_year"] is not None and result["last_year"] < years[-1]:
+            ax.axvline(result["last_year"], color=GREY, linestyle=":", label=f"last year: {result['last_year']}")
+        ax.set(xlabel="age in years", ylabel=label, xlim=(0, years[-1]), ylim=(min(ends) - 0.1, max(ends)))
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.legend(frameon=False, fontsize="small")
     return made
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from aklearn.base.errors import InputError, StoreError, storage_error
 
 VERSION = 2
-NAMES = ("result", "sweep", "design", "assessment")
+NAMES = ("result", "sweep", "design", "assessment", "life")
 
 
 def save_result(folder: Path, content: dict[str, Any], name: str = "result") -> None:

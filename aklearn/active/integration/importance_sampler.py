@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -92,11 +93,16 @@ class ImportanceSampler:
         return self._sample(ensemble, _STEADY_SAMPLES, FINE, "sobol" if ensemble.free <= _FEW else "random")
 
     @single_threaded
-    def integrate_finely(self, ensemble: Ensemble, hints: Array, cov: float) -> PfPosterior:
-        """With sampling error ``cov``, as far as a bounded number of samples allows."""
+    def integrate_finely(self, ensemble: Ensemble, hints: Array, cov: float, search: bool = True) -> PfPosterior:
+        """With sampling error ``cov``, as far as a bounded number of samples allows.
+
+        Without a ``search`` it goes on from the density that it has.
+        """
         if ensemble.given:
-            return self._updated(ensemble, hints, lambda part, event, k: part.integrate_finely(event, hints, k * cov))
-        if ensemble is not self._searched:
+            return self._updated(
+                ensemble, hints, lambda part, event, k: part.integrate_finely(event, hints, k * cov, search)
+            )
+        if search and ensemble is not self._searched:
             self.integrate(ensemble, hints, Effort.THOROUGH)
         n = _SAMPLES if ensemble.free <= _FEW else 2 * _SAMPLES
         self._adapt(ensemble, 2 * n)
@@ -112,6 +118,12 @@ class ImportanceSampler:
             if not 2 * cov < posterior.sampling_cov < math.inf or wanted >= most:
                 break
         return posterior
+
+    def copy(self) -> ImportanceSampler:
+        """One that starts from the present density, and leaves this one's as it is."""
+        other = copy.copy(self)
+        other._parts = tuple(each.copy() for each in self._parts)
+        return other
 
     def _updated(
         self, ensemble: Ensemble, hints: Array, integrate: Callable[[ImportanceSampler, Ensemble, float], PfPosterior]

@@ -83,6 +83,12 @@ def pinned_for(
     return found
 
 
+def ages_in(given: Sequence[Observation], time: str, parameters: Mapping[str, Any]) -> list[float]:
+    """The values that the observations give the parameter ``time``."""
+    scope = as_constants({name: value for name, value in parameters.items() if name != time})
+    return [float(age) for each in given if time in each.at for age in _values(time, each.at[time], scope).ravel()]
+
+
 def _columns(space: InputSpace, name: str) -> list[int]:
     if name in space.fields:
         raise InputError(f"at cannot set the field {name}. Give what is known of it as Measured.")
@@ -114,7 +120,10 @@ def reaching(space: InputSpace, given: Sequence[Observation], parameters: Mappin
 
 
 class Conditions:
-    """Maps points of standard normal space to those at which the observation was made. The other scores stay."""
+    """Maps points of standard normal space to those at which the observation was made. The other scores stay.
+
+    In a service life, the renewed variables that it does not set take its own ``draw``.
+    """
 
     def __init__(self, space: InputSpace, at: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
         self._space, self._constants = space, as_constants(parameters)
@@ -124,6 +133,7 @@ class Conditions:
         read = set().union(*(formula.names for formula in _formulas(at)))
         self.reads, self._sources = set(map(canonical, at)) | read, space.layout.named(read)
         self._known: dict[int, Array] | None = None
+        self.draw: int | None = None
         trial = space.within_ranges(np.outer([0, END, -END], np.ones(space.dimension)) / space.dimension**0.5)
         if not np.isfinite(self(trial)).all():
             raise InputError(
@@ -159,6 +169,9 @@ class Conditions:
 
     def __call__(self, u: Array) -> Array:
         space = self._space
+        if self.draw is not None and self.draw < len(space.dependence.draws):
+            u = np.array(u)
+            u[:, space.dependence.renewed] = u[:, space.dependence.draws[self.draw]]
         if not self._at:
             return u
         z = np.array(space.correlate(u), dtype=float)

@@ -76,6 +76,7 @@ class Evidence:
         for each in given:
             with within(f"The evidence that {each}" if not isinstance(each, Survived) else "Survived"):
                 self._add(each, Conditions(space, each.at, parameters), definitions)
+        self.draws = self._number_draws()
         self.learned = [each for each in self.quantities if each.learned]
         self.learned_names: set[str] = set().union(*(each.formula.names for each in self.learned))
         conditions = [*(at for at, _ in self.survivals), *(each.conditions for each in self.quantities)]
@@ -112,6 +113,23 @@ class Evidence:
         known = each, formula, conditions, self._reads_outputs(formula)
         readings = enumerate(zip(values.tolist(), (np.ravel(each.std) + 0 * values).tolist(), strict=True))
         return self.quantities.extend(Quantity(*known, i, len(values), value, std) for i, (value, std) in readings)
+
+    def reads(self) -> list[tuple[Observation, Conditions, set[int] | None]]:
+        """Each observation with the columns that its formula rests on, or ``None`` if it rests on the model."""
+        survivals = (each for each in self.given if isinstance(each, Survived))
+        found: Any = [(each, at, None) for each, (at, _) in zip(survivals, self.survivals, strict=True)]
+        for each in (each for each in self.quantities if not each.entry):
+            columns = set(self._space.ancestors(self._space.layout.behind(each.formula.names)))
+            found.append((each.source, each.conditions, None if each.learned else columns))
+        return found
+
+    def _number_draws(self) -> int:
+        """Gives a draw of its own to each observation that may read a renewed variable and does not set it."""
+        renewed, count = set(self._space.renewed), 0
+        for _, at, columns in self.reads() if renewed else ():
+            if (renewed if columns is None else renewed & columns) - set(at.columns):
+                at.draw, count = count, count + 1
+        return count
 
     def _reads_outputs(self, formula: Formula) -> bool:
         """An output wins over a constant of its name. If only a call can tell, pi beside an input is the constant."""
@@ -163,7 +181,7 @@ class Evidence:
         for each in self.quantities:
             alike[str(dict(each.source.at)), (repr(each.formula), each.entry) if each.std else None].append(each)
         for a, b in (pair for group in alike.values() for pair in itertools.combinations(group[:_COMPARED], 2)):
-            if a.source is b.source:
+            if a.source is b.source or a.conditions.draw != b.conditions.draw:
                 continue
             if a.std:
                 contradict = abs(a.value - b.value) > _APART * np.hypot(a.std, b.std)
