@@ -19,7 +19,7 @@ from aklearn.base.arrays import Array
 from aklearn.estimators.estimate import Estimate, Interval, binomial_interval, combined, hull
 from aklearn.surrogates.prediction_test import ODDS
 
-_LEARNABLE = 0.6  # of tol: with a smaller half-width it is the sampling that keeps an interval wide
+LEARNABLE = 0.6  # of tol: with a smaller half-width it is the sampling that keeps an interval wide
 _CONTRADICTED = "The calls have failed far {} often than was predicted, so the interval is widened. Doubt the estimate."
 
 
@@ -71,7 +71,7 @@ class Grounds:
         """Whether more calls would help, and not only more samples of the surrogate."""
         assert self.posterior is not None
         low, high = (max(end, self.floor) for end in _calibrated(self.posterior, self))
-        return not self.posterior.objection and math.log(high / low) / 2 > _LEARNABLE * tol
+        return not self.posterior.objection and math.log(high / low) / 2 > LEARNABLE * tol
 
     def alone(self, posterior: PfPosterior | None) -> Grounds:
         """With this posterior, and nothing beside it."""

@@ -38,7 +38,7 @@ class Step:
     tol: float  #: The part of the run's tolerance that is left for the surrogate.
     doubt: float | None = None  #: In a sweep or a design, the relative half-width that must come within ``tol``.
     interval: tuple[float, float] = (0.0, 1.0)  #: The calibrated 95 % interval, which the run shows.
-    _rows: Sequence[Sequence[float]] = field(default=(), repr=False)  # what an assessment keeps of each of its rows
+    _rows: Sequence[Sequence[float]] = field(default=(), repr=False)  # what an assessment or a life keeps of its rows
 
     @classmethod
     def _of(
@@ -65,6 +65,10 @@ def of_row(step: Step, number: int) -> tuple[Step, int]:
     """The step with the numbers of one of its rows, and the side of the target on which that row's interval lay."""
     pf, low, high, side = step._rows[number]
     return replace(step, pf=pf, low=low, high=high), int(side)
+
+
+def rows_of(step: Step) -> Sequence[Sequence[float]]:
+    return step._rows
 
 
 def recalled(data: Data, stage: str) -> list[Step]:

@@ -45,9 +45,9 @@ class Range(Marginal):
 class Choices(Range):
     """A parameter that has only the listed ``values``. The surrogate spans those between them too."""
 
-    def __init__(self, values: Sequence[float]) -> None:
+    def __init__(self, values: Sequence[float], logarithmic: bool = False) -> None:
         self.values, self.counts = np.unique(values).astype(float), all(type(each) is int for each in values)
-        super().__init__(self.values[0], self.values[-1])
+        super().__init__(self.values[0], self.values[-1], logarithmic)
         self.scores = self.to_normal(self.values)
         self._label = f"one of {self.values.tolist()}"
 
@@ -82,8 +82,11 @@ class Pinned(Range):
 
 
 class Ages(Choices):
-    """The whole years of a service life, and any other ages at which something was observed."""
+    """The whole years of a service life, and any other ages at which something was observed.
+
+    Their axis is logarithmic unless one is 0, since what changes fast mostly does so early.
+    """
 
     def __init__(self, years: int, others: Sequence[float]) -> None:
-        super().__init__([*map(float, range(1, years + 1)), *others])
+        super().__init__([*map(float, range(1, years + 1)), *others], logarithmic=True)
         self._label = f"an age from {self.low:.12g} to {self.high:.12g}"

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,17 +14,21 @@ from aklearn.active.integration.first_failure import Calendar, Year, year_of
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.life_curves import Curves, curves_of
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.interval import Grounds, IfSafe, so_far, warnings_of
+from aklearn.active.interval import LEARNABLE, Grounds, IfSafe, so_far, warnings_of
 from aklearn.active.run import ActiveRun
-from aklearn.base.arrays import Array
+from aklearn.base.arrays import Z95, Array, resample
 from aklearn.base.streams import Purpose
 from aklearn.questions import ranged
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
-SAMPLING = 0.2  # of tol: the sampling error of a curve where tol applies
+SAMPLING, _ROUGHEST = 0.17, 0.4  # of tol: the least and the most sampling error of a curve where tol applies
+_ROUNDS, _SPARE = 5, 0.9  # of finer integrations, each of which aims so far within what is allowed
+_CLEARLY_WIDE = 2.0  # times tol: small samples give up to twice the width, so a band beyond that needs calls
+_UNBOUND = 1e6  # a sampling error that asks for nothing
+_KNOTS = 10  # years whose widths are found on a large sample in any case
 MATTERS = 0.01  # of the final probability: below that a curve is only bounded
-_SHARING = 0.2  # of the years, about, make up the cumulative curve where it begins to matter
+_MINOR = 0.25  # of its floor: the unlikeliest years, which together add no more to a curve, need only be bounded
 _NEARLY = 0.7  # of its floor, from which a rough value may yet prove to lie above it
 _EVALUATIONS, _FOLLOWED = 5000, (20, 20_000)  # of the surrogate for a rough year's past; the fewest and most structures
 _FOLLOWING = 0.3  # of a year's sampling variance may come from following structures back
@@ -56,12 +60,13 @@ class Horizon(NamedTuple):
         found[1, 1:][cumulative[:-1] > _SPENT] = 1.0
         return found
 
-    def yearly_floor(self, looked_at: Sequence[Year]) -> float:
-        """The probability of a first failure from which a year matters, as far as a few years can tell."""
-        known = dict(sorted((each.index, each.failing.pf * each.first + 1e-300) for each in looked_at))
-        yearly = np.exp(np.interp(range(self.survived, self.years), list(known), np.log(list(known.values()))))
+    def yearly_floor(self, known: Mapping[float, float]) -> float:
+        """The probability of a first failure from which a year matters, as far as those ``known`` by index can tell."""
+        logs = np.log([known[index] + 1e-300 for index in sorted(known)])
+        yearly = np.exp(np.interp(range(self.survived, self.years), sorted(known), logs))
         of_cumulative, of_annual = self.floors(np.cumsum(yearly), yearly).min(axis=1)
-        return float(min(of_cumulative / max(_SHARING * len(yearly), 1), of_annual))
+        minor = np.sort(yearly)[np.cumsum(np.sort(yearly)) < _MINOR * of_cumulative]
+        return float(min(max(minor.max(initial=0), _MINOR * of_cumulative / max(len(minor), 1)), of_annual))
 
 
 def rough_year(posterior: PfPosterior, index: int, calendar: Calendar, rng: np.random.Generator) -> Year:
@@ -79,19 +84,25 @@ class Bands(NamedTuple):
     warnings: tuple[str, ...]
 
 
+class Widest(NamedTuple):
+    """The relative half-width of a band that needs more calls, and the index of the year that adds most to it."""
+
+    width: float
+    year: int
+
+
 class LifeIntegration:
-    """Of one ensemble. It begins with a rough integration of each year, from the last back to the first."""
+    """Of one ensemble. It integrates each year roughly, from the last back to the first."""
 
     def __init__(self, run: ActiveRun, horizon: Horizon, ensemble: Ensemble, finished: bool) -> None:
         self._run, self._horizon, self._ensemble, self._finished = run, horizon, ensemble, finished
-        self._calendar, self._hints, self._cov = horizon.calendar(run), run.evaluator.data().u, math.inf
-        self._rng, sampler = run.stream(Purpose.RENEWAL), run.sampler()
+        self._calendar, self._rng, sampler = horizon.calendar(run), run.stream(Purpose.RENEWAL), run.sampler()
         self._years: list[Year] = []
         self._samplers: list[ImportanceSampler] = []
+        self._steady: set[int] = set()  # the years that have had a large sample
         for index in reversed(range(horizon.years)):
-            posterior = sampler.integrate(
-                self._at(index), self._hints, Effort.USUAL if self._years else Effort.THOROUGH
-            )
+            effort = Effort.USUAL if self._years else Effort.THOROUGH
+            posterior = sampler.integrate(self._at(index), run.evaluator.data().u, effort)
             self._years.insert(0, rough_year(posterior, index, self._calendar, self._rng))
             self._samplers.insert(0, sampler.copy())
 
@@ -113,65 +124,117 @@ class LifeIntegration:
     def _floors(self, curves: Curves) -> Array:
         return self._horizon.floors(*(np.array([each.pf for each in curve]) for curve in curves[:2]))
 
-    def refine(self, cov: float) -> None:
-        """Integrates those years again whose sampling error would leave more than ``cov`` in a curve."""
-        self._cov, curves, survived = cov, self._curves(), self._horizon.survived
-        floors, firsts = self._floors(curves), curves.firsts[:, 1] + np.sqrt([each.variance for each in self._years])
-        # Independent errors whose variances go as these shares add up to that of the aim, in each partial sum.
-        sums = np.maximum([each.pf for each in curves.cumulative], floors[0])
-        shares = firsts[survived:] / np.minimum.accumulate(sums[::-1])[::-1]
-        shares[firsts[survived:] > _NEARLY * floors[1]] = 1.0
-        failed = min(firsts[:survived].sum(), _SPENT)  # whose error moves all that follows
-        for year, share in zip(
-            list(self._years), [*firsts[:survived] * failed / (1 - failed) ** 2, *shares], strict=True
-        ):
-            wanted = cov / math.sqrt(np.clip(share, 1e-12, 1))
-            if year.failing.pf > 0 and year.variance > (wanted * firsts[year.index]) ** 2:
-                self._years[year.index] = self._finely(year, wanted)
+    def _allowed(self, covs: Array) -> Array:
+        """The sampling error that each year may have, if the points of both curves may have ``covs``.
 
-    def _finely(self, year: Year, cov: float) -> Year:
-        """The fewer of a year's failures are first ones, the more points it takes."""
-        first = min(year.first + year.first_variance**0.5, 1.0)
-        own = cov * math.sqrt(first * (1 - _FOLLOWING))
-        posterior = self._samplers[year.index].integrate_finely(self._at(year.index), self._hints, own, search=False)
-        followed = (1 - year.standing) / (max(year.standing, 1e-3) * _FOLLOWING * cov**2)
-        return year_of(posterior, year.index, self._calendar, int(np.clip(followed, *_FOLLOWED)), self._rng)
+        The years' errors are independent, and the sum of f (2F - f) over their first failures f is F² in each year.
+        """
+        curves, survived = self._curves(), self._horizon.survived
+        floors, firsts = self._floors(curves), curves.firsts[:, 1] + np.sqrt([each.variance for each in self._years])
+        by_sum, by_year = covs
+        sums = 2 * np.array([each.pf for each in curves.cumulative]) - curves.firsts[survived:, 1]
+        room = by_sum**2 * np.maximum(sums, floors[0])
+        later = np.minimum.accumulate(room[::-1])[::-1] / (firsts[survived:] + 1e-100)
+        failed = min(firsts[:survived].sum(), _SPENT)  # whose error moves all that follows
+        earlier = (by_sum.min() * (1 - failed)) ** 2 / (firsts[:survived] * failed + 1e-100)
+        return np.sqrt(np.append(earlier, np.minimum(later, by_year**2)))
+
+    def _integrate(self, allowed: Array) -> None:
+        """Again, each year whose sampling error is larger. One with few first failures takes more points."""
+        for year, cov in zip(list(self._years), allowed.clip(max=1).tolist(), strict=True):
+            first = min(year.first + math.sqrt(year.first_variance), 1.0)
+            if year.variance > (cov * first * year.failing.pf) ** 2:
+                points = year.points * (year.cov / (_SPARE * cov)) ** 2 / (first * (1 - _FOLLOWING))
+                # Even where none is lost, the variance of that share falls only as 2 over the square of their number.
+                count = 1 / (_FOLLOWING * cov**2)
+                followed = count * (1 - year.standing) / max(year.standing, 1e-3) + math.sqrt(2 * count)
+                posterior = self._samplers[year.index].integrate_steadily(self._at(year.index), points)
+                self._steady.add(year.index)
+                self._years[year.index] = year_of(
+                    posterior, year.index, self._calendar, int(np.clip(followed, *_FOLLOWED)), self._rng
+                )
+
+    def _steady_widths(self) -> None:
+        """A small sample's interval is too wide. The years that get no large one shrink as much as those that do."""
+        floors, firsts = self._floors(curves := self._curves()), curves.firsts[self._horizon.survived :, 1]
+        shares = self._allowed(np.array([np.ones(len(firsts)), np.where(firsts > floors[1], 1.0, _UNBOUND)])) ** -2
+        rough, knots = list(self._years), resample(shares, _KNOTS, self._rng)
+        for index in set(knots.tolist()) - self._steady:
+            self._steady_year(index)
+        after, before = np.sum([(self._years[i].doubt, rough[i].doubt) for i in knots], axis=0)
+        factor = min(after / before, 1.0) if before else 1.0
+        self._years = [each if each.index in self._steady else each.narrowed(factor) for each in self._years]
+
+    def _steady_year(self, index: int) -> None:
+        posterior = self._samplers[index].integrate_steadily(self._at(index))
+        self._years[index] = rough_year(posterior, index, self._calendar, self._rng)
+        self._steady.add(index)
+
+    def roughly(self) -> Self:
+        """For a run that was cut short."""
+        self._steady_widths()
+        return self
+
+    def refined(self) -> Widest | None:
+        """Samples until the bands are within ``tol``, or returns the widest if calls are needed to narrow that."""
+        tol = self._run.tol
+        if widest := self._widest(_CLEARLY_WIDE * tol):
+            return widest
+        self._steady_widths()
+        for _ in range(_ROUNDS):
+            if widest := self._widest(tol * math.sqrt(1 - (Z95 * SAMPLING) ** 2)):
+                return widest
+            if not (is_wide := self._widths(self._curves()) > tol).any() or self.objection:
+                return None
+            left = _SPARE * np.sqrt(np.maximum(tol**2 - self._own_widths().clip(0) ** 2, 0)) / Z95
+            self._integrate(self._allowed(np.where(is_wide, left.clip(SAMPLING * tol, _ROUGHEST * tol), _UNBOUND)))
+        return self._widest(LEARNABLE * tol)
+
+    def _widest(self, limit: float) -> Widest | None:
+        """Of the bands beyond ``tol`` in which the surrogate alone leaves more than ``limit``.
+
+        One heavy point can widen a small sample's interval, so the year to blame gets a large one first.
+        """
+        while not self.objection:
+            widths = np.where(self._widths(self._curves()) > self._run.tol, self._own_widths(), 0.0)
+            if widths.max() <= limit:
+                break
+            is_annual, last = np.unravel_index(widths.argmax(), widths.shape)
+            if (year := self._blamed(bool(is_annual), self._horizon.survived + int(last))) in self._steady:
+                return Widest(float(widths.max()), year)
+            self._steady_year(year)
+        return None
+
+    def _own_widths(self) -> Array:
+        """Those that the surrogate alone leaves."""
+        cumulative, annual, firsts = self._curves()
+        return self._widths(Curves([p.unsampled() for p in cumulative], [p.unsampled() for p in annual], firsts))
+
+    def _widths(self, curves: Curves) -> Array:
+        rows = zip(self._grounds(curves), self._floors(curves), strict=True)
+        return np.array([list(map(ranged.width, map(so_far, row), own)) for row, own in rows])
+
+    def _blamed(self, is_annual: bool, last: int) -> int:
+        """The index of the year that adds most to a band."""
+        doubts, parts = np.array([each.doubt for each in self._years]), np.zeros(len(self._years))
+        for year in self._years[last if is_annual else self._horizon.survived : last + 1]:
+            parts += year.failing.high * year.exposure * doubts
+            parts[year.index] += year.first * (year.failing.high - year.failing.low) / 2
+        return int(np.argmax(parts))
 
     def _grounds(self, curves: Curves) -> list[list[Grounds]]:
         """For each year of both curves."""
         shared = Grounds.of(self._run, curves.cumulative[-1], self._finished, floor=ranged.FLOOR)
         return [[replace(shared, posterior=each) for each in curve] for curve in curves[:2]]
 
-    def to_learn(self, tol: float) -> PfPosterior | None:
-        """The posterior of the year that adds most to the widest band, if calls would bring that within ``tol``."""
-        curves, survived, worst = self._curves(), self._horizon.survived, (0.0, 0, 0)
-        for kind, (row, floors) in enumerate(zip(self._grounds(curves), self._floors(curves), strict=True)):
-            for i, (grounds, floor) in enumerate(zip(row, floors.tolist(), strict=True)):
-                judged = (
-                    grounds if math.isfinite(self._cov) else replace(grounds, posterior=curves[kind][i].unsampled())
-                )
-                width = ranged.width(so_far(judged), floor)
-                if width > max(tol, worst[0]) and replace(grounds, floor=floor).is_learnable(tol):
-                    worst = width, kind, survived + i
-        if not worst[0]:
-            return None
-        _, is_annual, last = worst
-        doubts, parts = np.array([each.doubt for each in self._years]), np.zeros(len(self._years))
-        for year in self._years[last if is_annual else survived : last + 1]:
-            parts += year.failing.high * year.exposure * doubts
-            parts[year.index] += year.first * (year.failing.high - year.failing.low) / 2
-        index = int(np.argmax(parts))
-        return self._samplers[index].integrate(self._at(index), self._hints)
-
     def bands(self) -> Bands:
         """With the other reading of failed calls, if their meaning is unknown."""
         curves = self._curves()
         grounds, floors = self._grounds(curves), self._floors(curves)
         if others := other_readings(self._run, self._ensemble):
-            lives = [LifeIntegration(self._run, self._horizon, each, self._finished) for each in others]
-            for life in lives:
-                life.refine(self._cov)
-            safe, going_on = (life._curves() for life in lives)
+            safe, going_on = (
+                LifeIntegration(self._run, self._horizon, each, True).roughly()._curves() for each in others
+            )
             grounds = [
                 [replace(each, if_safe=IfSafe(safe[k][i], going_on[k][i].pf)) for i, each in enumerate(row)]
                 for k, row in enumerate(grounds)

@@ -24,7 +24,7 @@ from aklearn.surrogates.ensemble import Ensemble
 FLOOR = 1e-9  # a smaller probability is only bounded
 _LIKELY = 0.9  # a larger one leaves no room for another region
 GOLDEN = (5**0.5 - 1) / 2  # whose multiples spread most evenly
-ROUGH = 0.6  # of tol: the sampling error where learning was cut off
+_ROUGH = 0.6  # of tol: the sampling error where learning was cut off
 SAMPLING = 0.17  # of tol: the sampling error of each last integration, of which there are many
 
 
@@ -74,7 +74,7 @@ def refitted(run: ActiveRun) -> Ensemble | None:
 
 def unfinished(run: ActiveRun, ensemble: Ensemble) -> PfPosterior:
     """The integration at one value of the parameters, when learning was cut off."""
-    return run.sampler().integrate_finely(ensemble, run.evaluator.data().u, ROUGH * run.tol)
+    return run.sampler().integrate_finely(ensemble, run.evaluator.data().u, _ROUGH * run.tol)
 
 
 def remarks(run: ActiveRun, ensemble: Ensemble, pf: float, has_finished: bool) -> list[str]:

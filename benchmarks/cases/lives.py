@@ -131,7 +131,7 @@ def girder(slowing: float = 1.0) -> ak.Problem:
     return ak.Problem(_corroded, variables, limit_state="min(fy - abs(stress))", parameters={"t": 50}, vectorized=True)
 
 
-def _girder_truth(blocks: int = 300, n: int = 2000) -> np.ndarray:
+def _girder_truth(blocks: int = 1000, n: int = 2000) -> np.ndarray:
     """Importance sampling that shifts the rate and one year's loads. The strengths are integrated exactly."""
     rng, total = np.random.default_rng(0), np.zeros(len(YEARS))
     shifts = np.vstack([3.8 * np.eye(3), np.full(3, 3.8 / 3**0.5), np.zeros(3)])

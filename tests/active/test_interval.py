@@ -54,6 +54,12 @@ def designed(**options):
     ]
 
 
+def aged(progress):
+    problem = posed(lambda x, y, t: bent(x, y, 3.5 - t / 10), parameters={"t": 1})
+    life = ak.service_life(problem, "t", AUTO, years=3, renewed="x", tol=0.3, progress=progress)
+    return list(map(tuple, [*life.interval, *life.annual_interval]))
+
+
 RUNS = {
     **{name: estimated(posed(), quick(name)) for name in ACTIVE},
     **{f"{name} cut short": estimated(posed(), quick(name), budget=52 if name == "rasa" else 13) for name in ACTIVE},
@@ -63,6 +69,7 @@ RUNS = {
     "counted": estimated(posed(scattered, noise="stochastic"), budget=250),
     "sweep": swept(),
     "sweep cut short": swept(fragile, on_failure="unknown", budget=14),
+    "life": aged,
     "design": designed(),
     "design cut short": designed(budget=14),
 }

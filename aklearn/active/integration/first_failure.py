@@ -7,7 +7,7 @@ share comes from following them back, with fresh loads in each year, so nothing 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ class Year:
     Attributes:
         failing: The probability of failing under its loads, whatever happened before.
         cov: The sampling error of that.
+        points: The size of the sample.
         first: The share of those structures that have not failed before.
         first_variance: The sampling variance of that share.
         standing: Of those that stood in the year before, the share that stood in all earlier ones, at the least.
@@ -59,6 +60,7 @@ class Year:
     index: int
     failing: Versions
     cov: float
+    points: int
     first: float
     first_variance: float
     standing: float
@@ -74,6 +76,12 @@ class Year:
     def variance(self) -> float:
         """The sampling variance of the probability of a first failure."""
         return self.failing.pf**2 * ((self.first * self.cov) ** 2 + self.first_variance)
+
+    def narrowed(self, factor: float) -> Year:
+        """With the logarithms of its interval's ends nearer to that of its value."""
+        low, pf, high = self.failing[:3]
+        low, high = (pf * (end / pf) ** factor if pf else end for end in (low, high))
+        return replace(self, failing=self.failing._replace(low=low, high=high))
 
     def first_failure(self, doubts: Array) -> Versions:
         """The probability of a first failure, given the ``doubts`` of all years."""
@@ -109,7 +117,8 @@ def year_of(posterior: PfPosterior, index: int, calendar: Calendar, followed: in
     low, high = posterior.surrogate_interval
     others = posterior.pf_without_doubt, posterior.pf_at_odds(1 / ODDS), posterior.pf_at_odds(ODDS)
     failing, cov = Versions(low, posterior.pf, high, *others), min(posterior.sampling_cov, 1.0)
-    return Year(index, failing, cov, first, variance, standing, exposure * gaps.clip(0, 2**0.5), posterior.objection)
+    exposure *= gaps.clip(0, 2**0.5)
+    return Year(index, failing, cov, len(posterior.u), first, variance, standing, exposure, posterior.objection)
 
 
 def _variance(share: float, count: float) -> float:

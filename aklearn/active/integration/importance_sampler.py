@@ -83,26 +83,23 @@ class ImportanceSampler:
         return posterior
 
     @single_threaded
-    def integrate_steadily(self, ensemble: Ensemble) -> PfPosterior:
+    def integrate_steadily(self, ensemble: Ensemble, n: float = _STEADY_SAMPLES) -> PfPosterior:
         """Once more on the density that ``integrate`` has left, with enough points for the interval's width to be sure.
 
         When σ is small only a few dozen of a step's points are in doubt, and their luck moves the width by a fifth.
         """
         if ensemble.given:
-            return self._updated(ensemble, np.zeros((1, ensemble.dimension)), lambda p, e, _: p.integrate_steadily(e))
-        return self._sample(ensemble, _STEADY_SAMPLES, FINE, "sobol" if ensemble.free <= _FEW else "random")
+            origin = np.zeros((1, ensemble.dimension))
+            return self._updated(ensemble, origin, lambda part, event, _: part.integrate_steadily(event, n))
+        count = int(max(min(n, _MAX_SAMPLES, _MAX_NUMBERS / ensemble.free), _STEADY_SAMPLES))
+        return self._sample(ensemble, count, FINE, "sobol" if ensemble.free <= _FEW else "random")
 
     @single_threaded
-    def integrate_finely(self, ensemble: Ensemble, hints: Array, cov: float, search: bool = True) -> PfPosterior:
-        """With sampling error ``cov``, as far as a bounded number of samples allows.
-
-        Without a ``search`` it goes on from the density that it has.
-        """
+    def integrate_finely(self, ensemble: Ensemble, hints: Array, cov: float) -> PfPosterior:
+        """With sampling error ``cov``, as far as a bounded number of samples allows."""
         if ensemble.given:
-            return self._updated(
-                ensemble, hints, lambda part, event, k: part.integrate_finely(event, hints, k * cov, search)
-            )
-        if search and ensemble is not self._searched:
+            return self._updated(ensemble, hints, lambda part, event, k: part.integrate_finely(event, hints, k * cov))
+        if ensemble is not self._searched:
             self.integrate(ensemble, hints, Effort.THOROUGH)
         n = _SAMPLES if ensemble.free <= _FEW else 2 * _SAMPLES
         self._adapt(ensemble, 2 * n)
