@@ -38,5 +38,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/pip
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[gpytorch,dask,docs,dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[gpytorch,dask,docs,dev]" botorch
 	touch $@

@@ -40,6 +40,7 @@ from aklearn.methods.ak_levels import AKSS, RASA
 from aklearn.methods.ak_mcs import AKMCS
 from aklearn.methods.auto import Auto
 from aklearn.methods.design_point import BM2C, FORM, IS, SORM
+from aklearn.methods.own import Estimate
 from aklearn.methods.sampling import MC, Subset
 from aklearn.methods.scaled import ASUS, SESC, Asymptotic
 from aklearn.methods.scaled_active import AKASUS, AKSESC, AKAsymptotic
@@ -49,6 +50,7 @@ from aklearn.problem.problem import Problem, Reference
 from aklearn.studies.outcome import Study
 from aklearn.studies.runner import study
 from aklearn.surrogates.options import Kriging
+from aklearn.surrogates.plugins.gpytorch_model import GPyTorchModel
 
 __version__ = metadata.version("aklearn")
 __all__ = [
@@ -78,9 +80,11 @@ __all__ = [
     "Curve",
     "Design",
     "Discrete",
+    "Estimate",
     "Exponential",
     "Field",
     "Frechet",
+    "GPyTorchModel",
     "Gamma",
     "Gumbel",
     "GumbelMin",

@@ -31,7 +31,7 @@ def seeds_of(arguments: argparse.Namespace) -> range:
 
 
 def study_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"seeds": seeds_of(arguments), "workers": arguments.workers, "store": arguments.store}
+    return {"seeds": seeds_of(arguments), "workers": arguments.workers, "store": arguments.store, "trace": False}
 
 
 def with_seeds(settings: dict[str, Any], seeds: int) -> dict[str, Any]:

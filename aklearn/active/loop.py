@@ -9,8 +9,6 @@ import numpy as np
 
 from aklearn.active import coarse
 from aklearn.active.acquisition.exploration import is_due, owed_calls
-from aklearn.active.acquisition.learner import stopping_score
-from aklearn.active.acquisition.ranking import Ranking
 from aklearn.active.initial_design import Design, starting_batches
 from aklearn.active.interval import Grounds, interval_of
 from aklearn.active.proposers import first_proposal
@@ -44,6 +42,7 @@ def learn(run: ActiveRun, stage: Stage, state: State | None = None) -> Generator
     """Yields each step, until the stop rule holds, nothing is proposed and no call is under way. Returns the last."""
     while True:
         state = _step(run, stage, state)
+        run.observe(run, state.ensemble)
         yield state
         proposal = first_proposal(run, state)
         if state.may_stop and proposal is None and not run.evaluator.running:
@@ -53,7 +52,7 @@ def learn(run: ActiveRun, stage: Stage, state: State | None = None) -> Generator
 
 def improve(run: ActiveRun, state: State, focus: Focus) -> State:
     """Calls one more batch, for a focus of the caller's. Returns the state to go on from."""
-    state = replace(state, focus=focus, ranking=Ranking(focus.posterior, run.learner, run.evaluator), may_stop=False)
+    state = replace(state, focus=focus, ranking=run.ranking(focus.posterior), may_stop=False)
     _call(run, state, first_proposal(run, state))
     return state
 
@@ -90,18 +89,18 @@ def _assessed(
     ensemble = kept or run.trainer.fit(data, run.policy, effort)
     tol = stage.tol / run.calibration.factor(run.trainer.size / len(data)) if stage.calibrated else stage.tol
     focus = stage.look(Fit(ensemble, data, effort, history, before, tol))
-    ranking = Ranking(focus.posterior, run.learner, run.evaluator)
+    ranking = run.ranking(focus.posterior)
     # A step that cannot stop, and whose calls all explore, has no use for the learner.
     only_explores = history and owed > run.width() and is_due(run, focus.posterior)
     score = 0.0 if focus.counted else history[-1].score if only_explores else ranking.best
     earlier = history[-1:] if focus.doubt is None else focus.earlier
     interval = interval_of(Grounds.of(run, focus.posterior, is_near=focus.is_near, earlier=earlier))
-    scores = score, stopping_score(run.learner)
+    scores = score, run.declared.stop
     step = Step._of(focus.posterior, run.evaluator.n_calls, *scores, tol, focus.doubt, interval)
     step = replace(step, _rows=focus.rows)
     # A user's surrogate and ours may give the same Pf by chance, from different regions.
     is_disputed = ensemble.outdone and focus.posterior.misclassified > _DISPUTED * focus.posterior.mean_pf
-    may_stop = holds(stage.stop, [*history, step]) and not is_disputed
+    may_stop = holds(stage.stop, [*history, step], ranking.of_system) and not is_disputed
     return State(stage, ensemble, focus, ranking, [*history, step], may_stop)
 
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from aklearn.active.acquisition.learner import Learner
+from aklearn.active.acquisition.learner import BatchRule, Declarations, Learner
+from aklearn.active.acquisition.ranking import Ranking
 from aklearn.active.calibration import Calibration
 from aklearn.active.integration.importance_sampler import ImportanceSampler
+from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.stopping import Step
 from aklearn.base.arrays import Array
 from aklearn.base.streams import Purpose
@@ -18,6 +21,7 @@ from aklearn.evaluation.evaluator import Evaluator
 from aklearn.inputs.system import System
 from aklearn.storage.calls import Note
 from aklearn.surrogates.coarse import CoarseSurrogates
+from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.training import Trainer
 
 
@@ -35,15 +39,26 @@ class TrueLimitState:
         return values
 
 
+Observer: TypeAlias = Callable[["ActiveRun", Ensemble], None]
+
+
+def unobserved(run: ActiveRun, ensemble: Ensemble) -> None:
+    """The observer that does nothing."""
+
+
 @dataclass(frozen=True)
 class Run:
-    """One analysis under way. ``width`` gives the batch size, and ``policy`` is how a failed call counts."""
+    """One analysis under way. ``width`` gives the batch size, and ``policy`` is how a failed call counts.
+
+    ``observe`` is shown the ensemble of each step, and must change nothing.
+    """
 
     evaluator: Evaluator
     seed: int
     tol: float
     width: Callable[[], int]
     policy: str
+    observe: Observer = field(default=unobserved, kw_only=True)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -70,6 +85,8 @@ class ActiveRun(Run):
 
     trainer: Trainer
     learner: Learner
+    declared: Declarations
+    batch_rule: BatchRule | None
     stop: Callable[[Sequence[Step]], bool]
     calibration: Calibration
     explores: bool
@@ -77,6 +94,9 @@ class ActiveRun(Run):
 
     def stream(self, purpose: Purpose) -> np.random.Generator:
         return self.evaluator.stream(purpose)
+
+    def ranking(self, posterior: PfPosterior) -> Ranking:
+        return Ranking(posterior, self.learner, self.evaluator, self.batch_rule)
 
     def sampler(self, spread: float = 1.0, rough: bool = False) -> ImportanceSampler:
         return ImportanceSampler(self.stream(Purpose.INTEGRATION), spread=spread, rough=rough)

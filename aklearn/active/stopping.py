@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from aklearn.active.acquisition.learner import Candidates
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.base.arrays import beta_of
 from aklearn.base.errors import InputError, blamed_on, check_choice, check_count, check_number
 from aklearn.estimators.estimate import half_width
 from aklearn.evaluation.cache import Data
-from aklearn.models.usercode import FileFunction
+from aklearn.models.usercode import named_function
 
 NEGLIGIBLE = 1e-12  # a probability below this is not pursued
 
@@ -39,6 +40,11 @@ class Step:
     doubt: float | None = None  #: In a sweep or a design, the relative half-width that must come within ``tol``.
     interval: tuple[float, float] = (0.0, 1.0)  #: The calibrated 95 % interval, which the run shows.
     _rows: Sequence[Sequence[float]] = field(default=(), repr=False)  # what an assessment or a life keeps of its rows
+
+    @cached_property
+    def candidates(self) -> Candidates | None:
+        """At the last step, the sample that the estimate rests on. It is ``None`` at earlier steps."""
+        return vars(self).get("_candidates", lambda: None)()
 
     @classmethod
     def _of(
@@ -198,9 +204,16 @@ _BY_NAME: dict[str, type[_Repeated]] = {
 }
 
 
-def holds(rule: Callable[[Sequence[Step]], bool], history: Sequence[Step]) -> bool:
+_SHIPPED = {"esc": "esc:error_is_small"}
+
+
+def holds(
+    rule: Callable[[Sequence[Step]], bool], history: Sequence[Step], candidates: Callable[[], Candidates]
+) -> bool:
+    """The rule gets a copy of the last step, which alone holds on to the candidates."""
+    vars(last := replace(history[-1])).update(_candidates=candidates)
     with blamed_on("The stop rule", "It gets the list of steps so far."):
-        answer = rule(history)
+        answer = rule([*history[:-1], last])
     if not isinstance(answer, bool | np.bool_ | int):
         raise InputError(f"The stop rule returned {answer!r:.60}. Return true to stop, and false to go on.")
     return bool(answer)
@@ -214,10 +227,15 @@ def as_rule(rule: str | Callable[[Sequence[Step]], bool]) -> Callable[[Sequence[
         if mark in str(rule):
             return _Joined(join, tuple(as_rule(part) for part in rule.split(mark)))
     if ".py:" in str(rule):
-        return FileFunction.load(rule.strip(), Path())
+        return named_function(rule, "stop rule", _SHIPPED)
     name, _, limit = (part.strip() for part in str(rule).partition("="))
-    check_choice("stop rule", name, _BY_NAME)
+    check_choice("stop rule", name, [*_BY_NAME, *_SHIPPED])
     try:
+        if name in _SHIPPED:
+            own = {"limit": check_number("The limit of a stop rule", float(limit), 0)} if limit else {}
+            return partial(named_function(name, "stop rule", _SHIPPED), **own)
         return _BY_NAME[name](float(limit)) if limit else _BY_NAME[name]()
+    except InputError:
+        raise
     except ValueError:
         raise InputError(f"The limit of the stop rule '{name}' must be a number, not '{limit}'.") from None

@@ -65,7 +65,7 @@ class Analysis:
         self.limit = limit = posed.limit
         self.settings, self.store, self._report, self._runner = settings, store, report, runner
         self._forewarnings, self._question, self._completed = warnings, posed.question.name, posed.completed
-        self._shown, self._cheap = posed.shown, posed.cheap
+        self._shown, self._cheap, self._observe = posed.shown, posed.cheap, posed.observe
         self._setup = settings.describe(posed.problem.name, self._shown) | record.described(posed)
         self._made, self._aims_at_tol = (
             record.made(posed, settings, runner.width if runner else 1),
@@ -109,7 +109,10 @@ class Analysis:
 
     def _new_run(self, policy: str) -> Run:
         settings = self.settings
-        return prepared(settings.method, Run(self.evaluator, settings.seed, settings.tol, self._width, policy))
+        return prepared(
+            settings.method,
+            Run(self.evaluator, settings.seed, settings.tol, self._width, policy, observe=self._observe),
+        )
 
     def _drive(self, run: Run, asking: bool = False) -> Estimate:
         method, self._latest = self.settings.method, Estimate()

@@ -35,7 +35,7 @@ from aklearn.surrogates.choice import load_surrogate, users_part
 
 def estimate(
     problem: Problem,
-    method: str | Method = "auto",
+    method: str | Method | Callable[..., Any] = "auto",
     *,
     budget: int | None = None,
     tol: float = 0.05,
@@ -55,7 +55,8 @@ def estimate(
 
     Args:
         problem: What to analyse.
-        method: A method's name, or an object with its options, such as ``ak.Subset(n=2000)``.
+        method: A method's name, or an object with its options, such as ``ak.Subset(n=2000)``. Or a generator of
+            your own, also as ``"file.py:name"``.
         budget: The most model calls, those already in ``store`` included. Running out gives a result, not an error. The
             default is 400 for active methods, 2,000 for ``rasa`` and ``ak-ss``, and 100,000 for the rest.
         tol: The wanted relative half-width of the 95 % interval.
@@ -84,7 +85,7 @@ def estimate(
     return analyse(posed, method, **{name: given[name] for name in _DEFAULTS})
 
 
-def limit_for(problem: Problem, method: str | Method, store: str | os.PathLike[str] | None) -> LimitState:
+def limit_for(problem: Problem, method: Any, store: str | os.PathLike[str] | None) -> LimitState:
     """The limit state to learn at the problem's own parameters, with the calls at other values if the method can."""
     is_runnable, method = limit_of(problem).model.runnable, as_method(method)
     # A user's surrogate counts on its columns.
@@ -95,7 +96,7 @@ def limit_for(problem: Problem, method: str | Method, store: str | os.PathLike[s
 _DEFAULTS = dict(estimate.__kwdefaults__ or {})
 
 
-def analyse(posed: Posed, method: str | Method, **options: Any) -> Any:
+def analyse(posed: Posed, method: Any, **options: Any) -> Any:
     """Answers any question, with the options of ``estimate``. Without a model, it does so from the runs told so far."""
     for name in options.keys() - _DEFAULTS.keys():
         raise TypeError(f"There is no option '{name}'. {suggestion(name, _DEFAULTS)}")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from aklearn.active.run import Observer, unobserved
 from aklearn.analyses.result import Result
 from aklearn.methods import as_method
 from aklearn.methods.auto import Answering
@@ -28,6 +29,7 @@ class Posed:
         cheap: Values of the user's other functions, such as that cost, by which a change of those is seen.
         function: The public function that asks it, and its own ``arguments``, by which a report says how to repeat it.
         warnings: What the user must hear of the question, before any call.
+        observe: Is shown the ensemble of each step.
     """
 
     problem: Problem
@@ -40,6 +42,7 @@ class Posed:
     function: str = "estimate"
     arguments: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    observe: Observer = unobserved
 
     @property
     def shown(self) -> LimitState:

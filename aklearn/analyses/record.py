@@ -13,6 +13,7 @@ from aklearn.analyses.posed import Posed
 from aklearn.analyses.settings import Settings
 from aklearn.base.text import without_addresses
 from aklearn.methods.auto import Answering
+from aklearn.methods.own import OwnMethod
 from aklearn.problem.problem import annotations_of
 
 command_line: ContextVar[str] = ContextVar("command_line", default="")
@@ -56,6 +57,7 @@ def made(posed: Posed, settings: Settings, workers: int) -> dict[str, str]:
     options = {name: getattr(settings, name) for name in ("budget", "tol", "seed", "on_failure")}
     options |= {"batch": batch} if (batch := max(settings.batch, workers)) > 1 else {}
     given = [f"{name}={value!r}" for name, value in {**posed.arguments, **options}.items()]
-    own = repr(method.name) if method == type(method)() else f"ak.{method!r}"
+    is_named = isinstance(method, OwnMethod) or method == type(method)()
+    own = repr(method.name) if is_named else f"ak.{method!r}"
     python = without_addresses(f"ak.{posed.function}(problem, method={own}, {', '.join(given)})")
     return {"date": datetime.date.today().isoformat(), "command": command_line.get() or python}

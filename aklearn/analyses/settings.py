@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aklearn.active.acquisition.learner import learner_name, load_learner
+from aklearn.active.acquisition.learner import Declarations, learner_name, load_batch_rule, load_learner
 from aklearn.active.stopping import Rule, as_rule
 from aklearn.base.arrays import evenly_spaced
 from aklearn.base.errors import InputError, check_choice, check_count, check_number
@@ -23,6 +23,7 @@ from aklearn.methods.active import ActiveMethod
 from aklearn.methods.auto import Answering, Auto
 from aklearn.methods.base import Method
 from aklearn.models.identity.fingerprint import Record, fingerprint
+from aklearn.models.usercode import FileFunction
 from aklearn.problem.limit_state import LimitState
 from aklearn.surrogates.choice import users_digest
 from aklearn.surrogates.options import Kriging
@@ -73,7 +74,12 @@ class Settings:
         """With the code of the user's parts, which may change under the same name."""
         if not isinstance(method := self.method, ActiveMethod):
             return fingerprint(self, None, *more)
-        rule = [as_rule(method.stop)] if isinstance(method.stop, str) and ".py" in method.stop else []
+        rule: list[Any] = [as_rule(method.stop)] if isinstance(method.stop, str) and ".py" in method.stop else []
+        rule += [load_batch_rule(method.batch_rule)] if isinstance(method.batch_rule, str) else []
+        learner = load_learner(method.learner)
+        # Constants in an imported learner's module are no part of its code.
+        is_imported = not isinstance(learner, FileFunction) and not hasattr(learner, "STOP")
+        declared = [stop] if is_imported and (stop := Declarations.of(learner).stop) is not None else []
         own = users_digest(method.surrogate)
         if own and not isinstance(method.surrogate, str):  # the digest stands for the user's object
             kept = replace(method.surrogate, kernel=None) if isinstance(method.surrogate, Kriging) else Kriging()
@@ -82,7 +88,7 @@ class Settings:
         if isinstance(method, Answering):
             name, asked = method.question.identity()
             options = Record(name, {k: v for k, v in Record.of(method).fields.items() if k != "question"} | asked)
-        return fingerprint(replace(self, method=options), load_learner(method.learner), *more, *rule, *own)
+        return fingerprint(replace(self, method=options), learner, *more, *rule, *own, *declared)
 
     def describe(self, name: str, limit: LimitState) -> dict[str, Any]:
         """What a result records of how it was obtained."""

@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     OPTIMUM = 12
     ESTIMATOR = 13
     RENEWAL = 14
+    TRACE = 15
 
 
 def stream(seed: int, purpose: Purpose, *step: int) -> np.random.Generator:

@@ -103,6 +103,7 @@ def ask(
     learner: o.LearnerName = None,
     surrogate: o.SurrogateName = None,
     stop: o.StopRule = None,
+    batch_rule: o.BatchRule = None,
     budget: o.Budget = None,
     tol: o.Tol = 0.05,
     seed: o.Seed = 0,
@@ -119,7 +120,7 @@ def ask(
     loaded = loaded_with(problem, parameters)
     job = AskTell(
         loaded,
-        o.method_with(method, learner, assignments, surrogate=surrogate, stop=stop),
+        o.method_with(method, learner, assignments, surrogate=surrogate, stop=stop, batch_rule=batch_rule),
         budget=budget,
         tol=tol,
         seed=seed,
@@ -186,6 +187,9 @@ def study(
         list[str] | None, Option(metavar="A,B,...", help="The surrogates to compare: kriging, or file.py:name.")
     ] = None,
     stop: Annotated[list[str] | None, Option(metavar="A,B,...", help="The stop rules to compare.")] = None,
+    batch_rule: Annotated[
+        list[str] | None, Option(metavar="A,B,...", help="The batch rules to compare. The usual one is default.")
+    ] = None,
     baseline: Annotated[
         str | None, Option(metavar="NAME", help="The variant to compare with. It is the first by default.")
     ] = None,
@@ -200,18 +204,21 @@ def study(
         "study.run"
     ),
 ) -> None:
-    """Compare methods, learners, surrogates or stop rules.
+    """Compare methods, learners, surrogates, stop rules or batch rules.
 
     Each runs on the same problems and seeds. Running it again resumes.
     """
-    lists = method, learner, surrogate, stop
-    names, learners, surrogates, stops = ([part for each in given or () for part in each.split(",")] for given in lists)
+    lists = method, learner, surrogate, stop, batch_rule
+    names, learners, surrogates, stops, rules = (
+        [part for each in given or () for part in each.split(",")] for given in lists
+    )
     outcome = run_study(
         problems,
         [o.method_with(name, None, assignments) for name in names or ["auto"]],
         learners=learners or None,
         surrogates=surrogates or None,
         stops=stops or None,
+        batch_rules=[None if each == "default" else each for each in rules] or None,
         baseline=baseline,
         seeds=seeds,
         budget=budget,
@@ -223,9 +230,10 @@ def study(
         progress=True,
     )
     print(outcome)
-    if (baseline or learners or surrogates or stops) and outcome.differences():
+    if (baseline or learners or surrogates or stops or rules) and outcome.differences():
         print(f"\n{outcome.comparison()}")
     outcome.to_csv(out / "table.csv")
+    (out / "table.tex").write_text(outcome.paper_table("latex"), encoding="utf-8")
     if any(each["reference"] for each in outcome.runs):
         outcome.plot().savefig(out / "errors.png")
-    say(f"The table and the plot are in {out}, and all of it in {outcome.report(out / 'study.html')}.")
+    say(f"The tables and the plot are in {out}, and all of it in {outcome.report(out / 'study.html')}.")

@@ -10,17 +10,20 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from aklearn.base.errors import InputError, suggestion
-from aklearn.methods import METHODS, as_method
+from aklearn.methods import METHODS, SHIPPED, as_method
 from aklearn.methods.base import Method
 
 ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A problem file, or a name from the catalogue.")]
-MethodName = Annotated[str, Option(metavar="NAME", help=f"The method: {', '.join(METHODS)}.")]
+MethodName = Annotated[
+    str, Option(metavar="NAME", help=f"The method: {', '.join([*METHODS, *SHIPPED])}, or file.py:name.")
+]
 LearnerName = Annotated[str | None, Option(metavar="NAME", help="A learning function, by name or as file.py:name.")]
 SurrogateName = Annotated[
     str | None,
     Option(metavar="FILE.py:NAME", help="Your own regressor, kernel or ak.Kriging."),
 ]
 StopRule = Annotated[str | None, Option(metavar="RULE", help="A stop rule, as text or as file.py:name.")]
+BatchRule = Annotated[str | None, Option(metavar="RULE", help="What picks a batch: kmeans, or file.py:name.")]
 Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Set an option of the method, such as p0=0.2. It may be repeated."),

@@ -27,6 +27,7 @@ def _shared(
     learner: o.LearnerName = None,
     surrogate: o.SurrogateName = None,
     stop: o.StopRule = None,
+    batch_rule: o.BatchRule = None,
     budget: o.Budget = None,
     tol: o.Tol = 0.05,
     seed: o.Seed = 0,
@@ -57,7 +58,7 @@ def _question(answer: Callable[..., Answered]) -> None:
     def command(**given: Any) -> None:
         loaded = loaded_with(given["problem"], given["parameters"])
         with prints_to_stderr():
-            parts = {key: given[key] for key in ("surrogate", "stop")}
+            parts = {key: given[key] for key in ("surrogate", "stop", "batch_rule")}
             method = o.method_with(given.get("method", "auto"), given["learner"], given["assignments"], **parts)
             options = running_options(given, loaded) | {"method": method}
             result, text = answer(loaded, options, **{each.name: given[each.name] for each in own})

@@ -10,7 +10,7 @@ import numpy as np
 
 from aklearn.base.arrays import Array, Function
 from aklearn.estimators.chains import Population
-from aklearn.estimators.estimate import Estimate
+from aklearn.estimators.estimate import Estimate, Status
 from aklearn.estimators.monte_carlo import fall_back
 
 Scaled: TypeAlias = Callable[[Array, float], Array]
@@ -41,13 +41,19 @@ def _first_scale(scaled: Scaled, pilot: Array) -> float | None:
     return best
 
 
-def first_level(scaled: Scaled, d: int, rng: np.random.Generator, n: int) -> tuple[float, Population] | Estimate:
-    """The first level, or the whole answer if there can be none."""
+def first_level(
+    scaled: Scaled, d: int, rng: np.random.Generator, n: int, given: float | None = None
+) -> tuple[float, Population] | Estimate:
+    """The first level, at the ``given`` λ or one that a pilot finds, or the whole answer if there can be none."""
     g = partial(at_scale, scaled, 1.0)
     if origin_fails(scaled, d):
         return fall_back(g, d, rng, n, ORIGIN_FAILS)
     u = rng.standard_normal((n, d))
-    scale = _first_scale(scaled, u[: max(n // 8, 100)])
+    if given is not None and np.sum(scaled(u, given) <= 0) < 2:
+        return Estimate().ended(
+            Status.NOT_CONVERGED, "Hardly any sample fails at first_scale. Lower it, or leave it out."
+        )
+    scale = given or _first_scale(scaled, u[: max(n // 8, 100)])
     if scale is None:
         reason = "The scaling does not make failure likely: there is none, or the domain is an island."
         return fall_back(g, d, rng, n, reason, none_found=True)

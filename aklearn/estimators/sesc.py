@@ -29,12 +29,14 @@ def _next_scale(levels: list[dict[str, Any]], p0: float) -> float:
     return 1.0 if scale + 1.25 * step >= 1 else float(scale + step)
 
 
-def sesc(scaled: Scaled, d: int, rng: np.random.Generator, n: int, p0: float) -> Iterator[Estimate]:
+def sesc(
+    scaled: Scaled, d: int, rng: np.random.Generator, n: int, p0: float, first_scale: float | None = None
+) -> Iterator[Estimate]:
     """``details["levels"]`` holds each λ and its probability.
 
     Where a domain sticks out of the one before, the ratio is corrected by the share that does not (Bennett).
     """
-    start = first_level(scaled, d, rng, n)
+    start = first_level(scaled, d, rng, n, first_scale)
     if isinstance(start, Estimate):
         yield start
         return

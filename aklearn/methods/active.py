@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, ClassVar
 
 from aklearn.active import stopping as stop_rules
-from aklearn.active.acquisition.learner import Learner, load_learner, stopping_score
+from aklearn.active.acquisition.learner import BatchRule, Declarations, Learner, load_batch_rule, load_learner
 from aklearn.active.assessment import assessed
 from aklearn.active.calibration import Calibration, calibration_for
 from aklearn.active.initial_design import Design, Featureless, checked_design, usual_start
 from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import Stuck, start
+from aklearn.active.rehearsal import rehearse
 from aklearn.active.run import ActiveRun, Run
 from aklearn.active.stopping import Step, as_rule
 from aklearn.base.errors import check_count
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.methods.base import Method
+from aklearn.models.identity.fingerprint import NEWER
+from aklearn.models.usercode import fresh_copy
 from aklearn.problem.margin import Wiring
-from aklearn.surrogates.choice import load_surrogate
+from aklearn.surrogates.choice import load_surrogate, users_part
 from aklearn.surrogates.coarse import CoarseSurrogates
 from aklearn.surrogates.ensemble import Ensemble
-from aklearn.surrogates.options import Kriging
+from aklearn.surrogates.options import InterpolatingKriging, Kriging
 from aklearn.surrogates.training import Trainer
 
 _SCATTERED_START = 3  # times the usual start, for a median, a scale and a skew
@@ -46,13 +50,16 @@ class ActiveMethod(Method):
     surrogate: Any = field(default_factory=Kriging)
     initial: int | None = None
     design: Design | None = None
+    batch_rule: str | BatchRule | None = field(default=None, metadata=NEWER)
 
     def __post_init__(self) -> None:
-        learner = load_learner(self.learner)
-        if self.stop == "threshold" and stopping_score(learner) is None:
+        # Read now, since a function that is sent to a worker leaves behind the constants that it does not use.
+        vars(self)["_declared"] = Declarations.of(load_learner(self.learner))
+        if self.stop == "threshold" and vars(self)["_declared"].stop is None:
             # This learner names no score to stop at, so AK-MCS falls back on the rule that suits any learner.
             object.__setattr__(self, "stop", "interval")
         as_rule(self.stop)
+        load_batch_rule(self.batch_rule)
         load_surrogate(self.surrogate)
         if self.initial is not None:
             check_count("initial", self.initial, 2)
@@ -63,6 +70,13 @@ class ActiveMethod(Method):
     def _stops_on_interval(self) -> bool:
         """Whether the stop rule is the default's, by its name or as an object."""
         return as_rule(self.stop) == stop_rules.Interval()
+
+    @property
+    def _own_parts(self) -> dict[str, Any]:
+        """The learner, the stop rule and the batch rule, as far as they are the user's code."""
+        loaders: Any = {"learner": load_learner, "stop": as_rule, "batch_rule": load_batch_rule}
+        given = {name: getattr(self, name) for name in loaders}
+        return {name: loaders[name](each) for name, each in given.items() if callable(each) or ".py" in str(each)}
 
     @property
     def _scales_errors(self) -> bool:
@@ -94,10 +108,13 @@ class ActiveMethod(Method):
     def _prepared(self, run: Run) -> Run:
         limit = run.evaluator.limit
         coarse = None if run.evaluator.coarse is None else CoarseSurrogates(run.evaluator, self.surrogate)
+        surrogate = load_surrogate(self.surrogate)
+        if self._published and users_part(surrogate) is None:
+            surrogate = InterpolatingKriging(**vars(surrogate))
         trainer = Trainer(
             limit.space,
             limit.system,
-            self.surrogate,
+            surrogate,
             self._scales_errors,
             self._wiring(run),
             limit.used,
@@ -105,8 +122,17 @@ class ActiveMethod(Method):
             coarse=coarse,
             evidence=limit.evidence,
         )
-        options = load_learner(self.learner), as_rule(self.stop), self._calibration(run), self._explores
-        return ActiveRun(run.evaluator, run.seed, run.tol, run.width, run.policy, trainer, *options, coarse)
+        return ActiveRun(
+            **{each.name: getattr(run, each.name) for each in fields(Run)},
+            trainer=trainer,
+            learner=load_learner(self.learner),
+            declared=vars(self)["_declared"],
+            batch_rule=load_batch_rule(self.batch_rule),
+            stop=as_rule(self.stop),
+            calibration=self._calibration(run),
+            explores=self._explores,
+            coarse=coarse,
+        )
 
     def _run(self, run: Run) -> Iterator[Estimate]:
         assert isinstance(run, ActiveRun)
@@ -114,6 +140,8 @@ class ActiveMethod(Method):
         if run.is_stochastic and not (self.initial or self.design):
             size *= _SCATTERED_START
         latest = Estimate()
+        if not run.evaluator.n_calls:
+            rehearse(run, self._own_parts)
         try:
             start(run, design, size)
             for latest in self._learn(run):
@@ -156,6 +184,20 @@ class ActiveMethod(Method):
             )
             return estimate.ended(own.status, warning)
         return estimate
+
+
+def own_parts(method: Method) -> dict[str, Any]:
+    """The functions that a user has brought to any method, by their option's name."""
+    return getattr(method, "_own_parts", {})
+
+
+def with_fresh_parts(method: Method) -> Method:
+    """With copies of those, so that a run leaves nothing in them for the next. What cannot be copied is shared."""
+    copied = copy.copy(method)
+    for name, part in own_parts(method).items():
+        if (fresh := fresh_copy(part)) is not None:
+            object.__setattr__(copied, name, fresh)
+    return copied
 
 
 def with_same_start(methods: dict[str, ActiveMethod], d: int) -> dict[str, ActiveMethod]:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from aklearn.active.acquisition.learner import Learner, is_local
+from aklearn.active.acquisition.learner import Learner
 from aklearn.active.acquisition.repeats import SAME_POINT
 from aklearn.active.integration.candidate_pool import CandidatePool
 from aklearn.active.integration.levels import Levels
@@ -63,7 +63,7 @@ class _ByLevels(ActiveMethod):
         raise NotImplementedError
 
     def _levels(self, run: Run, n: int) -> Levels:
-        return Levels(run.dimension, n, run.rng, rejection_limit=0)
+        return Levels(run.dimension, n, run.seed, rejection_limit=0)
 
     def _other_p0(self, pf: float) -> float:
         return self.p0
@@ -151,7 +151,7 @@ class AKSS(_ByLevels):
     def _level(self, run: ActiveRun, levels: Levels, p0: float) -> Generator[State, None, tuple[float, Array]]:
         (u, which), rule = levels.population.distinct, run.stop
         look = CandidatePool(
-            u, run.stream(Purpose.INTEGRATION), is_local(run.learner), np.bincount(which) / len(which)
+            u, run.stream(Purpose.INTEGRATION), run.declared.local, np.bincount(which) / len(which)
         ).look
         # Rules that measure Pf have nothing to measure on a level that hardly reaches failure.
         stop = rule if self.stop == "threshold" else lambda history: history[-1].pf_plus < p0 / 2 or rule(history)
@@ -166,7 +166,7 @@ class RASA(_ByLevels):
     """Subset simulation on a surrogate that learns each level's threshold.
 
     It is from Wang and Shafieezadeh, "Metamodel-based subset simulation adaptable to target computational capacities".
-    The first five options are as for :class:`Auto`.
+    The first six options are as for :class:`Auto`.
 
     Args:
         n: The samples of a level at first.
@@ -198,7 +198,7 @@ class RASA(_ByLevels):
         return 50
 
     def _levels(self, run: Run, n: int) -> Levels:
-        return Levels(run.dimension, n, run.rng, self.rejection_limit * (self.sampler == "auto"))
+        return Levels(run.dimension, n, run.seed, self.rejection_limit * (self.sampler == "auto"))
 
     def _other_p0(self, pf: float) -> float:
         return max(choose_p0(pf, self.n_max, self.cov), self.p0)

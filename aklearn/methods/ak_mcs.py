@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from aklearn.active.acquisition.learner import Learner, is_local
+from aklearn.active.acquisition.learner import Learner
 from aklearn.active.integration.candidate_pool import CandidatePool
 from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import learn
@@ -33,7 +33,7 @@ def not_blindly(rule: Callable[[Sequence[Step]], bool], steps: int) -> Callable[
 
 @dataclass(frozen=True, kw_only=True)
 class AKMCS(ActiveMethod):
-    """AK-MCS, which learns on a Monte Carlo population. The first five options are as for :class:`Auto`.
+    """AK-MCS, which learns on a Monte Carlo population. The first six options are as for :class:`Auto`.
 
     Args:
         population: The size of the population at first.
@@ -70,7 +70,7 @@ class AKMCS(ActiveMethod):
         while True:
             # The same stream each time, so that a larger population holds the smaller.
             u = stream(run.seed, Purpose.POPULATION).standard_normal((size, d), dtype=np.float32)
-            look = CandidatePool(u, run.stream(Purpose.INTEGRATION), is_local(run.learner)).look
+            look = CandidatePool(u, run.stream(Purpose.INTEGRATION), run.declared.local).look
             for state in learn(run, Stage("pf", look, rule, run.tol)):
                 yield so_far(Grounds.of(run, state.posterior))
             pf = state.history[-1].pf_mean if self.indicator == "deterministic" else state.posterior.mean_pf

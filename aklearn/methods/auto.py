@@ -38,6 +38,8 @@ class Auto(ActiveMethod):
         initial: The size of the initial design.
         design: The initial design: ``"wide"``, ``"random"``, ``"sobol"``, points ``(n, d)`` in standard normal space,
             or a function ``(n, d, rng)`` that returns such points.
+        batch_rule: What picks a batch: ``"kmeans"``, ``"file.py:name"``, or a function ``(candidates, scores, k)`` that
+            returns k indices. Without one, each point is picked as if those before it had been called.
         explore: If false, the learner picks every call after the start. That is for study, and not to be relied on.
         calibrate: If false, σ and the interval are the surrogate's own. That too is only for study.
     """

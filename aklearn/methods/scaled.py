@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import ClassVar
 
@@ -24,6 +24,7 @@ from aklearn.inputs.formula import Formula
 from aklearn.inputs.space import InputSpace
 from aklearn.methods.base import Method
 from aklearn.methods.sampling import check_levels
+from aklearn.models.identity.fingerprint import NEWER
 
 # Rows 3 to 7 of Table 1 of Rashki et al., with T(λ) = λ, as functions of resistance R, load Q, u and λ.
 _RESISTANCE_AND_LOAD: dict[str, Callable[[Function, Function, Array, float], Array]] = {
@@ -47,6 +48,7 @@ class SESC(Method):
             ``"resistance-variance"``, ``"load-variance"``, or a function ``(g, u, λ)`` of your own.
         resistance: A formula, which the last five named scalings need.
         load: Likewise.
+        first_scale: The first λ, above 0 and below 1. Without it, a pilot sample finds one at which failure is common.
     """
 
     name: ClassVar[str] = "sesc"
@@ -55,9 +57,12 @@ class SESC(Method):
     scaling: str | Callable[[Function, Array, float], Array] = "variance"
     resistance: str | None = None
     load: str | None = None
+    first_scale: float | None = field(default=None, metadata=NEWER)
 
     def __post_init__(self) -> None:
         check_levels(self.n, self.p0)
+        if self.first_scale is not None:
+            check_number("first_scale", self.first_scale, 0, 1)
         if not callable(self.scaling):
             check_choice("scaling", self.scaling, SCALINGS)
             if self.scaling in _RESISTANCE_AND_LOAD and not (self.resistance and self.load):
@@ -67,7 +72,7 @@ class SESC(Method):
         return self._estimates(self._scaled(run), run.dimension, run.rng)
 
     def _estimates(self, scaled: Scaled, d: int, rng: np.random.Generator) -> Iterator[Estimate]:
-        return sesc(scaled, d, rng, self.n, self.p0)
+        return sesc(scaled, d, rng, self.n, self.p0, self.first_scale)
 
     def _scaled(self, run: Run) -> Scaled:
         if callable(self.scaling):
@@ -124,15 +129,15 @@ class ASUS(SESC):
         super().__post_init__()
         check_count("support", self.support, 2)
         check_choice("kind of levels", self.levels, ("sesc", "subset", "sis"))
-        if self.levels != "sesc" and self.scaling != "variance":
-            raise InputError("A scaling applies only to levels='sesc'.")
+        if self.levels != "sesc" and (self.scaling != "variance" or self.first_scale):
+            raise InputError("A scaling, or first_scale, applies only to levels='sesc'.")
 
     def _estimates(self, scaled: Scaled, d: int, rng: np.random.Generator) -> Iterator[Estimate]:
         def g(u: Array) -> Array:
             return scaled(u, 1.0)
 
         sources = {
-            "sesc": sesc(scaled, d, rng, self.n, self.p0),
+            "sesc": sesc(scaled, d, rng, self.n, self.p0, self.first_scale),
             "subset": subset(g, d, rng, self.n, self.p0),
             "sis": relaxed_levels(g, d, rng, self.n),
         }

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -12,21 +10,20 @@ from aklearn.base.errors import InputError
 from aklearn.report.style import grid, literal
 
 
-def _errors(run: dict[str, Any], calls: Array) -> Array:
-    """The relative error of the latest estimate after each number of calls."""
-    made, pf = np.array([(step["n_calls"], step["pf"]) for step in run["history"]]).T
-    latest = np.maximum(np.searchsorted(made, calls, side="right") - 1, 0)
-    return np.clip(np.abs(pf[latest] / run["reference"] - 1), 1e-3, 10)
+def _errors(run: tuple[Array, Array], calls: Array) -> Array:
+    """The latest error after each number of calls."""
+    made, errors = run
+    return np.clip(errors[np.maximum(np.searchsorted(made, calls, side="right") - 1, 0)], 1e-3, 10)
 
 
-def error_against_calls(groups: dict[tuple[str, str], list[dict[str, Any]]]) -> Figure:
-    groups = {key: runs for key, runs in groups.items() if runs[0]["reference"]}
+def error_against_calls(groups: dict[tuple[str, str], list[tuple[Array, Array]]]) -> Figure:
+    """By problem and method, each run is its calls and the relative error after them."""
     problems, methods = (list(dict.fromkeys(key[i] for key in groups)) for i in (0, 1))
     if not problems:
         raise InputError("No problem of the study has a reference Pf to measure errors against.")
     made, axes = grid(len(problems), 3.8, 3.4)
     for (problem, method), runs in groups.items():
-        calls = np.unique([step["n_calls"] for run in runs for step in run["history"]])
+        calls = np.unique(np.concatenate([made for made, _ in runs]))
         low, middle, high = np.quantile([_errors(run, calls) for run in runs], [0.1, 0.5, 0.9], axis=0)
         ax, colour = axes[problems.index(problem)], f"C{methods.index(method)}"
         ax.plot(calls, middle, color=colour, label=literal(method), marker="o", markevery=[-1], markersize=4)

@@ -13,6 +13,7 @@ import numpy as np
 from aklearn.base.errors import check_choice
 from aklearn.base.text import aligned, spreadsheet_safe
 from aklearn.studies.differences import differences
+from aklearn.studies.paper_table import errors_of, paper_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +58,8 @@ def summarise(runs: list[dict[str, Any]]) -> dict[str, Any]:
 @dataclass(frozen=True, repr=False)
 class Study:
     """``runs`` holds each run's ``Result.to_dict()``, with its problem, method label, reference and seconds,
-    and how many calls the learner chose. ``baseline`` is the label that others are compared with, or else the first."""
+    how many calls the learner chose, and an active run's ``trace`` of the calls and Pf.
+    ``baseline`` is the label that others are compared with, or else the first."""
 
     runs: list[dict[str, Any]]
     baseline: str | None = None
@@ -120,11 +122,20 @@ class Study:
                 row | {key: spreadsheet_safe(row[key]) for key in ("problem", "method")} for row in self.table()
             )
 
+    def paper_table(self, format: str = "latex") -> str:
+        """A row per problem and variant, as ``"latex"``, ``"markdown"`` or ``"csv"``.
+
+        It gives the mean Pf, its scatter, error and coverage, and the mean calls, all of the converged runs alone. Then
+        come the median calls after which the error stayed below 10, 5 and 1 %. Runs that hit the budget are counted.
+        """
+        return paper_table(list(self.groups().values()), format)
+
     def plot(self) -> Figure:
         """Error against calls: the median over seeds, in a band from the 10th to the 90th percentile."""
         from aklearn.report.study_plot import error_against_calls
 
-        return error_against_calls(self.groups())
+        judged = {key: runs for key, runs in self.groups().items() if runs[0]["reference"]}
+        return error_against_calls({key: list(map(errors_of, runs)) for key, runs in judged.items()})
 
     def _rows(self) -> list[list[str]]:
         rows = [

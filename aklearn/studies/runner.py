@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import sys
 import time
@@ -13,24 +14,35 @@ from pathlib import Path
 from typing import Any
 
 from aklearn.active.acquisition.learner import learner_name
-from aklearn.analyses.estimate import estimate
+from aklearn.analyses.estimate import analyse, limit_for
+from aklearn.analyses.posed import Posed
 from aklearn.analyses.settings import Settings
 from aklearn.base.errors import InputError, check_choice, check_count
+from aklearn.base.plain import plain
+from aklearn.base.text import without_addresses
 from aklearn.estimators.estimate import Status
 from aklearn.files.problem_file import load
 from aklearn.methods import as_method
-from aklearn.methods.active import ActiveMethod, with_same_start
+from aklearn.methods.active import ActiveMethod, own_parts, with_fresh_parts, with_same_start
 from aklearn.methods.base import Method
 from aklearn.models.external.processes import serve
-from aklearn.models.identity.parts import file_digest
+from aklearn.models.identity.parts import digest, file_digest
+from aklearn.models.identity.reading import read_model
+from aklearn.models.usercode import FileFunction
 from aklearn.problem.problem import Problem, limit_of
 from aklearn.storage.journal import Journal
 from aklearn.studies.outcome import Study
 from aklearn.studies.suites import SUITES
+from aklearn.studies.trace import Trace
 from aklearn.surrogates.choice import surrogate_name
 
 VERSION = 2
-_NAMES = {"learner": learner_name, "surrogate": surrogate_name, "stop": learner_name}
+_NAMES = {
+    "learner": learner_name,
+    "surrogate": surrogate_name,
+    "stop": learner_name,
+    "batch_rule": lambda rule: learner_name(rule or "default"),
+}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -41,13 +53,16 @@ class _Job:
     labels: dict[str, Any]
     model: str | None  # the key of its identity
     version_1_method: Method  # whose start was spelt out even where no other method shared it
+    is_traced: bool = True
+    is_alike: bool = False  # whether an earlier variant has the same options, as far as a key sees
 
     @property
     def contents(self) -> dict[str, str]:
-        """Digests of what the model and the limit states hold, and the key does not see."""
+        """Digests of what the model, the limit states and the method hold, and the key does not see."""
         limit = limit_of(self.problem)
         identities = [limit.model.identity(), *(getattr(each, "identity", None) for each in limit.formulas.values())]
-        return {f"{i} {k}": part.core for i, each in enumerate(identities) if each for k, part in each.finer.items()}
+        found = {f"{i} {k}": part.core for i, each in enumerate(identities) if each for k, part in each.finer.items()}
+        return found | {name: _digest(part) for name, part in own_parts(self.settings.method).items()}
 
     def without_stale(self, done: Mapping[str, Any]) -> _Job:
         """Under another key, if the run that is stored under its own rests on contents or files that have changed."""
@@ -65,6 +80,8 @@ class _Job:
 
     @property
     def version_1_key(self) -> str:
+        if self.is_alike:
+            return self.key
         settings = replace(self.settings, method=self.version_1_method)
         return replace(self, settings=settings, model=limit_of(self.problem).model.version_1_fingerprint()).key
 
@@ -74,17 +91,41 @@ class _Job:
         if store is not None and (earlier := store.with_name(self.version_1_key)).is_dir():
             store = earlier
         before, start = self.contents if folder else {}, time.perf_counter()
-        result = estimate(self.problem, **vars(self.settings), store=store)
+        options, trace = vars(self.settings) | {"method": with_fresh_parts(self.settings.method)}, Trace()
+        posed = Posed(self.problem, limit_for(self.problem, options["method"], store))
+        result = analyse(replace(posed, observe=trace) if self.is_traced else posed, **options, store=store)
+        seconds = time.perf_counter() - start - trace.seconds
         if result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         content = result.to_dict()
-        content |= {"learner_calls": result.why.count("learn"), "seconds": time.perf_counter() - start}
+        content |= {"learner_calls": result.why.count("learn"), "seconds": seconds}
+        trace.finish()
         # What the run itself has changed is a log or a count.
         rests_on = {
+            "trace": plain(trace.points),
             "contents": dict(before.items() & self.contents.items()) if before else {},
             "files": content.pop("setup").get("files"),
         }
         return content | {key: value for key, value in rests_on.items() if value}
+
+
+def _digest(part: Any) -> str:
+    """Of a user's function with all that it holds."""
+    if isinstance(part, FileFunction):
+        return digest(part.source)
+    identity = read_model(part, {})  # which leaves out what the function itself changes
+    held = getattr(part, "__dict__", None), inspect.isfunction(part) and inspect.getclosurevars(part).nonlocals
+    return digest([*(sorted(each.items()) for each in (identity.parts, identity.finer)), without_addresses(repr(held))])
+
+
+def _told_apart(jobs: list[_Job]) -> list[_Job]:
+    """Where two variants have one key, as objects that differ only in a list do, the later gets its label into it."""
+    owners: dict[str, str] = {}
+    is_first = [owners.setdefault(job.key, job.labels["method"]) == job.labels["method"] for job in jobs]
+    pairs = zip(jobs, is_first, strict=True)
+    return [
+        job if own else replace(job, model=f"{job.model} {job.labels['method']}", is_alike=True) for job, own in pairs
+    ]
 
 
 def study(
@@ -94,6 +135,7 @@ def study(
     learners: Any = None,
     surrogates: Any = None,
     stops: Any = None,
+    batch_rules: Any = None,
     baseline: str | None = None,
     seeds: int | Iterable[int] = 10,
     budget: int | None = None,
@@ -103,29 +145,33 @@ def study(
     workers: int = 1,
     store: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    trace: bool = True,
 ) -> Study:
     """Run every method on every problem with every seed, and judge the runs by the problems' references.
 
     For a given seed, active methods share the first one's initial design unless they set their own. The options that
-    are not listed here are those of :func:`estimate`.
+    are not listed here are those of :func:`estimate`. Each run gets a fresh copy of your own functions.
 
     Args:
         problems: Problems, catalogue names, suites or files.
         methods: One method, a list, or a dict by label.
-        learners: Likewise. Each active method runs with every combination of these and the next two.
+        learners: Likewise. Each active method runs with every combination of these and the next three.
         surrogates: Likewise.
         stops: Likewise.
+        batch_rules: Likewise. In a list, ``None`` is the usual way.
         baseline: The label from which differences are taken. It is the first by default.
         seeds: How many seeds, or the seeds themselves.
         workers: The runs to make at once.
         store: A folder that keeps finished runs, so that they are not run again.
+        trace: Integrate an active run's surrogate finely as its calls add up, for the plot and the paper's table. That
+            takes longer than a small run itself. Without it they use the run's own rough steps.
     """
     check_count("workers", workers)
     if not isinstance(seeds, Iterable):
         check_count("seeds", seeds)
         seeds = range(seeds)
     variants, seeds, jobs = (
-        _variants(methods, {"learner": learners, "surrogate": surrogates, "stop": stops}),
+        _variants(methods, {"learner": learners, "surrogate": surrogates, "stop": stops, "batch_rule": batch_rules}),
         list(seeds),
         [],
     )
@@ -146,11 +192,19 @@ def study(
         for label, method in (alike if several else variants).items():
             labels = {"problem": name.removesuffix(".toml"), "method": label, "reference": reference}
             jobs += [
-                _Job(problem, Settings.checked(method, budget, tol, s, batch, on_failure), labels, model, alike[label])
+                _Job(
+                    problem,
+                    Settings.checked(method, budget, tol, s, batch, on_failure),
+                    labels,
+                    model,
+                    alike[label],
+                    trace,
+                )
                 for s in seeds
             ]
     if not jobs:
         raise InputError("A study needs at least one problem, one method and one seed.")
+    jobs = _told_apart(jobs)
     folder = None if store is None else Path(store).absolute()
     with ExitStack() as stack:
         journal = folder and stack.enter_context(closing(Journal(folder / "study.jsonl", "aklearn study", VERSION)))
@@ -197,7 +251,10 @@ def _labelled(things: Any, name: Any) -> dict[str, Any]:
         if isinstance(things, Iterable) and not isinstance(things, str) and not hasattr(things, "fit")
         else [things]
     ):
-        labelled[name(thing) + (f" #{len(labelled) + 1}" if name(thing) in labelled else "")] = thing
+        label = name(thing)
+        while label in labelled:
+            label += f" #{len(labelled) + 1}"
+        labelled[label] = thing
     return labelled
 
 
@@ -217,9 +274,8 @@ def _variants(methods: Any, options: Mapping[str, Any]) -> dict[str, Method]:
     variants = {label: as_method(each) for label, each in _labelled(methods, lambda m: as_method(m).name).items()}
     for option, given in ((option, given) for option, given in options.items() if given is not None):
         if not any(isinstance(method, ActiveMethod) for method in variants.values()):
-            raise InputError(
-                f"{option.title()}s apply to active methods, and the study has none. Add one, such as auto."
-            )
+            what = option.replace("_", " ").capitalize()
+            raise InputError(f"{what}s apply to active methods, and the study has none. Add one, such as auto.")
         values, before, variants = _labelled(given, _NAMES[option]), variants, {}
         for label, method in before.items():
             varied = (values if isinstance(method, ActiveMethod) else {}).items()

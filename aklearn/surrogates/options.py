@@ -54,3 +54,7 @@ class Kriging:
 
 class NoisyKriging(Kriging):
     """For a model that is said to scatter."""
+
+
+class InterpolatingKriging(Kriging):
+    """For the published methods, which take every call at its value: no nugget, no plateau and no rounding."""

@@ -104,7 +104,7 @@ def one_step(n: int) -> float:
 
 
 def whole_run(name: str, backend: str) -> tuple[int, float]:
-    (run,) = ak.study(name, ak.Auto(surrogate=ak.Kriging(backend=backend)), seeds=1).runs
+    (run,) = ak.study(name, ak.Auto(surrogate=ak.Kriging(backend=backend)), seeds=1, trace=False).runs
     return run["n_calls"], run["seconds"]
 
 
@@ -132,7 +132,7 @@ def workers() -> None:
     show("workers, 2 s a call|calls|seconds|Pf/reference", rows, 0)
     for batch in (1, 8):
         print(
-            f"Median calls over 10 seeds, batch {batch}: {ak.study('four-branch', batch=batch).table()[0]['calls']:.0f}"
+            f"Median calls over 10 seeds, batch {batch}: {ak.study('four-branch', batch=batch, trace=False).table()[0]['calls']:.0f}"
         )
 
 

@@ -93,7 +93,9 @@ def bm2c(settings: dict[str, Any]) -> None:
 
 
 def oscillator_run(method: str) -> dict[str, Any]:
-    return ak.study("bilinear-oscillator", method, seeds=1, budget=10_000 if method == "auto" else None).runs[0]
+    return ak.study(
+        "bilinear-oscillator", method, seeds=1, trace=False, budget=10_000 if method == "auto" else None
+    ).runs[0]
 
 
 def oscillator(settings: dict[str, Any]) -> None:

@@ -14,7 +14,9 @@ def main() -> None:
     arguments = options.parse_args()
     problems = [generate(seed) for seed in seeds_of(arguments)]
     for budget in arguments.budgets:
-        runs = ak.study(problems, seeds=1, budget=budget, workers=arguments.workers, store=arguments.store).runs
+        runs = ak.study(
+            problems, seeds=1, trace=False, budget=budget, workers=arguments.workers, store=arguments.store
+        ).runs
         by_kind = sorted(
             (run | {"problem": run["problem"].split("-")[0]} for run in runs), key=lambda run: run["problem"]
         )

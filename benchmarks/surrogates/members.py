@@ -44,7 +44,7 @@ def main() -> None:
     options = parser(__doc__, seeds=30, first_seed=1000)
     arguments = options.parse_args()
     problems = [members(seed) for seed in seeds_of(arguments)]
-    study = ak.study(problems, seeds=1, budget=300, workers=arguments.workers, store=arguments.store)
+    study = ak.study(problems, seeds=1, trace=False, budget=300, workers=arguments.workers, store=arguments.store)
     print(study, honesty(study.runs), sep="\n\n")
 
 

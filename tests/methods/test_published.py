@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import aklearn as ak
 from aklearn import stop
-from aklearn.active.acquisition.learner import load_learner, stopping_score
+from aklearn.active.acquisition.learner import Declarations, load_learner
 from aklearn.active.stopping import as_rule
 from aklearn.base.bundled import bundled
 from aklearn.estimators.curve import choose_p0
@@ -56,7 +56,7 @@ def learned_by(name, learner):
             offered[tuple(candidates.u[best].astype(float).round(4))] = np.mean(distances <= distances[best])
         return scores
 
-    watched.STOP = stopping_score(score)
+    watched.STOP = Declarations.of(score).stop
     options = {"explore": False} if name == "auto" else {}
     result = ak.estimate(BENT, quick(name, learner=watched, initial=10, design="wide", **options), budget=70)
     called = np.column_stack([result.calls["x1"], result.calls["x2"]])[10:].round(4)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from numbers import Real
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.special import ndtri
 
+from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.base.arrays import Array, squared_norms
 from aklearn.base.bundled import bundled
-from aklearn.base.errors import InputError, suggestion
-from aklearn.models.usercode import FileFunction
+from aklearn.base.errors import InputError, blamed_on, suggestion
+from aklearn.models.usercode import FileFunction, declared, named_function
 from aklearn.surrogates.protocol import Surrogate
 
 
@@ -34,6 +37,8 @@ class ForLearners:
 
 class Candidates:
     """What a learning function scores. It returns one number per candidate, and the highest is evaluated next.
+
+    A batch rule gets the same. A stop rule's describe the whole system, so that Σ weight Φ(-z) is about Pf.
 
     Attributes:
         u: The candidates in standard normal space, ``(n, d)``.
@@ -108,15 +113,57 @@ def learner_name(learner: Any) -> str:
     return learner if isinstance(learner, str) else getattr(learner, "__name__", type(learner).__name__)
 
 
-def stopping_score(learner: Learner) -> float | None:
-    """The learner's own ``STOP``: the best score at or below which learning may end."""
-    return _declared(learner, "STOP")
+class Declarations(NamedTuple):
+    """A learner's ``STOP``, the best score at or below which learning may end, and its ``LOCAL``: that it never prefers
+    a candidate whose side is certain."""
+
+    stop: float | None
+    local: bool
+
+    @classmethod
+    def of(cls, learner: Learner) -> Declarations:
+        stop = declared(learner, "STOP")
+        return cls(float(stop) if isinstance(stop, Real) else None, bool(declared(learner, "LOCAL")))
 
 
-def is_local(learner: Learner) -> bool:
-    """The learner's own ``LOCAL``: it never prefers a candidate whose side is certain."""
-    return bool(_declared(learner, "LOCAL"))
+BatchRule: TypeAlias = Callable[[Candidates, Array, int], Any]
 
 
-def _declared(learner: Learner, name: str) -> Any:
-    return learner.attribute(name) if isinstance(learner, FileFunction) else getattr(learner, name, None)
+def load_batch_rule(rule: str | BatchRule | None) -> BatchRule | None:
+    return None if rule is None else named_function(rule, "batch rule", {"kmeans": "kmeans:clusters"})
+
+
+def scores_of(learner: Learner, candidates: Candidates) -> Array:
+    name, n = learner_name(learner), len(candidates)
+    try:
+        scores = np.array(learner(candidates), float)
+    except Exception as error:
+        raise InputError(f"The learner '{name}' raised {type(error).__name__}: {error}") from error
+    if scores.shape != (n,):
+        raise InputError(f"The learner '{name}' returned shape {scores.shape}. Return one score each: ({n},).")
+    if np.isnan(scores).any():
+        raise InputError(f"The learner '{name}' returned NaN. Use -inf for a candidate that must not be chosen.")
+    return scores
+
+
+def batch_of(rule: BatchRule, candidates: Candidates, scores: Array, count: int) -> Array:
+    who, n = f"The batch rule '{learner_name(rule)}'", len(candidates)
+    with blamed_on(who, "It gets the candidates, their scores and how many to pick."):
+        rows = np.asarray(rule(candidates, scores.copy(), count))
+    if rows.shape != (count,) or rows.dtype.kind not in "iu" or not np.all((rows >= 0) & (rows < n)):
+        raise InputError(f"{who} returned {rows.tolist()!r:.60}. Return a list of {count} indices from 0 to {n - 1}.")
+    return rows
+
+
+def of_system(posterior: PfPosterior, rng: np.random.Generator, calls: tuple[Array, Array]) -> Candidates:
+    """The posterior's points, with a z that gives each one's chance of failing the whole system.
+
+    With several limit states or rival surrogates, σ is that of the one most in doubt, and the mean follows from z.
+    """
+    targets = [each for each in posterior.targets() if each.u is posterior.u and each.latent]
+    _, surrogate, u, weights, latent, *_ = max(targets, key=lambda each: each.doubt)
+    assert latent is not None
+    if len(targets) > 1 or posterior.ensemble.noise_of(surrogate):
+        z = -ndtri(posterior.chance.clip(1e-300, 1 - 1e-16))
+        latent, weights = (surrogate.latent(posterior.threshold) + z * latent[1], latent[1]), posterior.weights
+    return Candidates(surrogate, u, latent, posterior.threshold, weights, rng, calls)

@@ -8,6 +8,7 @@ import numpy as np
 
 from aklearn.active.loop import Stuck
 from aklearn.base.arrays import Array
+from aklearn.base.streams import Purpose, stream
 from aklearn.base.threads import single_threaded
 from aklearn.estimators.chains import Population, Product, Walker
 from aklearn.surrogates.ensemble import Ensemble
@@ -17,15 +18,22 @@ _BLOCK = 50_000  # points drawn at a time, which bounds the memory
 
 class Levels:
     """``product`` is the probability of the present level, ``records`` describe the finished ones, and
-    ``starts`` holds the number of calls at which each began."""
+    ``starts`` holds the number of calls at which each began.
 
-    def __init__(self, d: int, n: int, rng: np.random.Generator, rejection_limit: int) -> None:
-        self._rng, self._walker, self._rejection_limit = rng, Walker(rng), rejection_limit
+    Each level has its own stream from the ``seed``. So a pass with more samples keeps those of the pass before.
+    """
+
+    def __init__(self, d: int, n: int, seed: int, rejection_limit: int) -> None:
+        self._seed, self._rejection_limit = seed, rejection_limit
         self._bounds: list[tuple[Ensemble, float]] = []
-        self.population = Population.independent(rng.standard_normal((n, d)), np.zeros(n))
+        self.population = Population.independent(self._stream().standard_normal((n, d)), np.zeros(n))
+        self._walker = Walker(stream(seed, Purpose.ESTIMATOR, n))
         self.product, self.sampler = Product(), "monte carlo"
         self.records: list[dict[str, Any]] = []
         self.starts: list[int] = []
+
+    def _stream(self) -> np.random.Generator:
+        return stream(self._seed, Purpose.POPULATION, len(self._bounds))
 
     @single_threaded
     def descend(self, ensemble: Ensemble, threshold: float) -> None:
@@ -51,9 +59,9 @@ class Levels:
         return margin
 
     def _by_rejection(self, n: int) -> Array | None:
-        kept, size = [], _BLOCK
+        kept, size, rng = [], _BLOCK, self._stream()
         for _ in range(2 * self._rejection_limit // size + 1):
-            u = self._rng.standard_normal((size, self.population.u.shape[1]))
+            u = rng.standard_normal((size, self.population.u.shape[1]))
             for ensemble, threshold in self._bounds:
                 u = u[ensemble.margin(u, threshold) <= 0]
             kept.append(u)

@@ -81,6 +81,7 @@ class Kernel:
     trend: str = "quadratic"
     tied: bool = False
     noisy: bool = field(default=False, kw_only=True)  # whether the user has said that the model scatters
+    interpolates: bool = field(default=False, kw_only=True)  # whether the noise stays at its least
     site_variances: Any = field(default=0.0, kw_only=True, compare=False)  # of each call, while it is being fitted
     structure: ClassVar[str] = "axes"  # what its stationary part sees
 
@@ -88,6 +89,10 @@ class Kernel:
     def is_smooth(self) -> bool:
         """Whether its noise can be believed. A rough kernel, or one along few directions, calls its misses noise."""
         return self.structure in ("axes", "powers") and self.shape in ("gaussian", "matern52", "additive")
+
+    def bounds_of_theta(self, d: int) -> tuple[Array, Array]:
+        low, high = theta_bounds(d)
+        return low, np.where(np.arange(len(high)) == NOISE, _PRIOR_MEAN[NOISE], high) if self.interpolates else high
 
     def adapted(self, x: Array, y: Array, theta: Array) -> Kernel:
         """With whatever it holds about single calls brought up to date."""

@@ -19,7 +19,7 @@ from aklearn.surrogates.gp.backends.fitting import Backend, choose_backend, load
 from aklearn.surrogates.gp.evidence import Candidate, Table, best_of, spread
 from aklearn.surrogates.gp.hierarchical import CoarseTrend
 from aklearn.surrogates.gp.kernel import LENGTHS, NOISE, Kernel, initial_theta
-from aklearn.surrogates.options import Kriging, NoisyKriging
+from aklearn.surrogates.options import InterpolatingKriging, Kriging, NoisyKriging
 from aklearn.surrogates.plugins.kernel import UserKernel, library_of
 from aklearn.surrogates.protocol import Members, Surrogate
 from aklearn.surrogates.structured.active_subspace import MOST_DIRECTIONS, SubspaceKernel, can_learn, main_directions
@@ -57,6 +57,7 @@ class Selector:
         self.backend = load_backend(choose_backend(options.backend))
         self._pool: list[Candidate] = []
         self._kernel = Kernel(str(options.kernel or "gaussian"), options.trend, noisy=isinstance(options, NoisyKriging))
+        self._kernel = replace(self._kernel, interpolates=isinstance(options, InterpolatingKriging))
         if library_of(options.kernel):  # whose own parameters are meant for one kind of input
             self._kernel = UserKernel.of(options.kernel, options.trend, features.dimension)
             self.options = replace(options, inputs=options.inputs or "normal")
@@ -76,9 +77,11 @@ class Selector:
         def choice(table: Table) -> list[tuple[float, Candidate]]:
             return (self if table.is_exact else self._for_bounds).choose(table, effort)
 
-        table = self._readings.table(
-            u, g, offset, lambda each: choice(each)[0][1], CoarseTrend(coarse) if coarse else None
-        )
+        if self._kernel.interpolates:
+            table = Table(self.features, u, g)
+        else:
+            trend = CoarseTrend(coarse) if coarse else None
+            table = self._readings.table(u, g, offset, lambda each: choice(each)[0][1], trend)
         return [(weight, table.surrogate(candidate)) for weight, candidate in choice(table)]
 
     @cached_property
@@ -231,7 +234,7 @@ def _restarted(table: Table, candidate: Candidate) -> Candidate:
         return candidate
     fresh, starts = initial_theta(len(candidate.theta[LENGTHS]), candidate.kernel.noisy), []
     for base, shift, noise in (
-        (candidate.theta, 0.0, _SOME_NOISE),
+        (candidate.theta, 0.0, fresh[NOISE] if candidate.kernel.interpolates else _SOME_NOISE),
         *((fresh, step, fresh[NOISE]) for step in _SHORTER),
     ):
         theta = base.copy()

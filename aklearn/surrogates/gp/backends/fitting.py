@@ -13,7 +13,7 @@ from scipy import optimize
 
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, check_choice
-from aklearn.surrogates.gp.kernel import Kernel, log_prior, theta_bounds
+from aklearn.surrogates.gp.kernel import Kernel, log_prior
 
 Likelihood: TypeAlias = Callable[[Array], tuple[float, Array]]
 """Maps ``theta`` to the log marginal likelihood and its gradient; minus infinity where the matrix is singular."""
@@ -73,7 +73,7 @@ def maximise(backend: Backend, kernel: Kernel, x: Array, y: Array, start: Array,
     return climb(
         posterior,
         start,
-        theta_bounds(d),
+        kernel.bounds_of_theta(d),
         n,
         maxfun=steps,
         maxls=_LINE_STEPS,
