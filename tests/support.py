@@ -11,18 +11,21 @@ from unittest import mock
 
 import numpy as np
 import psutil
+import pytest
 from scipy import special, stats
 
 import aklearn as ak
 from aklearn.cli import main
 from aklearn.methods import METHODS
 from aklearn.methods.active import ActiveMethod
+from aklearn.models.external.operating_system import IS_WINDOWS
 
 ROOT = Path(__file__).parent.parent
 NORMAL = ak.Normal(0, 1)
 ACTIVE = [name for name, method in METHODS.items() if issubclass(method, ActiveMethod)]
 WITHOUT_TORCH = ["--set", "surrogate.backend=sklearn"]  # spares a child process the import
 SPAWNED = []
+posix_signals = pytest.mark.skipif(IS_WINDOWS, reason="Windows has no POSIX signals")
 
 sf, expect = stats.norm.sf, stats.norm.expect
 # Where users of other tools have met faults: g, the number of standard normal variables, and Pf.
@@ -105,15 +108,34 @@ def cli(*arguments):
 def spawn(*arguments, **options):
     command = [sys.executable, "-m", "aklearn", *map(str, arguments)]
     # A job in the background ignores SIGINT, or SIGHUP under nohup, and would pass that on. A handler does not pass on.
-    before = {each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGHUP)}
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGHUP") if hasattr(signal, name)]
+    before = {each: signal.signal(each, signal.default_int_handler) for each in numbers}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    if IS_WINDOWS:  # a console of its own, so that its Ctrl-C reaches no other process
+        pipes |= {"stdin": subprocess.PIPE, "creationflags": subprocess.CREATE_NO_WINDOW}
+        options.pop("start_new_session", None)
     try:
-        SPAWNED.append(
-            subprocess.Popen(command, **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}, text=True)
-        )
+        SPAWNED.append(subprocess.Popen(command, **pipes | options, encoding="utf-8"))
     finally:
         for each, handler in before.items():
             signal.signal(each, handler)
     return SPAWNED[-1]
+
+
+_CTRL_C = """import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1]))
+kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)"""
+
+
+def interrupt(process):
+    """As Ctrl-C in its terminal would."""
+    if IS_WINDOWS:
+        subprocess.run([sys.executable, "-S", "-c", _CTRL_C, str(process.pid)], check=True, capture_output=True)
+    else:
+        process.send_signal(signal.SIGINT)
 
 
 def wait_for(condition, seconds=90):
@@ -125,7 +147,7 @@ def wait_for(condition, seconds=90):
 
 
 def lines(path):
-    return path.read_text().splitlines() if path.exists() else []
+    return path.read_text(encoding="utf-8").splitlines() if path.exists() else []
 
 
 def write(path, text):

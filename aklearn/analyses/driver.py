@@ -161,7 +161,8 @@ class Analysis:
             is_small = sum(map(np.size, result.calls.values())) <= _KEPT_NUMBERS
             content |= plain({"calls": result.calls} if is_small else {"g": result.calls["g"]})
             content |= {"why": result.why} if set(result.why) != {"sample"} else {}
-            save_result(self.store.folder, content, self._question)
+            if elsewhere := save_result(self.store.folder, content, self._question):
+                result = replace(result, warnings=(*result.warnings, *elsewhere))
         self._report.end(result.status)
         return result
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import sys
 import unicodedata
 from pathlib import Path
 
@@ -17,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_SIGNS = {"≥": ">=", "≤": "<=", "−": "-", "±": "+/-", "×": "x", "…": "..."}
+SINGLE_QUOTES = r"A path with backslashes needs single quotes, as in 'C:\decks\in.txt', or forward slashes."
 # Fortran writes D for E, and drops the letter when the exponent has three digits.
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdDqQ]([+-]?[0-9]+)|([+-][0-9]{3}))?")
 
@@ -29,7 +32,9 @@ def read_bytes(path: Path, what: str, limit: int) -> bytes:
             while len(data) <= limit and (block := file.read(MEGABYTE)):
                 data += block
     except OSError as error:
-        raise InputError(f"Cannot read the {what} '{path}': {error.strerror}. Check the path.") from None
+        raise InputError(
+            f"Cannot read the {what} '{path}': {error.strerror}. Check the path.{backslash_hint(str(path))}"
+        ) from None
     if len(data) > limit:
         raise InputError(f"The {what} '{path}' is larger than {limit // MEGABYTE} MB, which is the limit.")
     return bytes(data)
@@ -75,9 +80,23 @@ def parse_number(text: str) -> float:
     raise ValueError(text)
 
 
-def printable(text: str) -> str:
+def without_controls(text: str) -> str:
     """Without the control characters that would steer a terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
+
+
+def printable(text: str) -> str:
+    """The same, and with the characters spelt out that standard output cannot take, as on a legacy code page."""
+    text, encoding = without_controls(text), getattr(sys.stdout, "encoding", None) or "utf-8"
+    if text.isascii() or encoding.lower().startswith("utf"):
+        return text
+    return "".join(each if each.encode(encoding, "ignore") else _spelt(each) for each in text)
+
+
+def _spelt(character: str) -> str:
+    name = unicodedata.name(character, "")
+    greek = name.split()[-1].lower() if name.startswith("GREEK") else None
+    return _SIGNS.get(character) or greek or character.encode("ascii", "backslashreplace").decode()
 
 
 def spreadsheet_safe(cell: str) -> str:
@@ -87,6 +106,7 @@ def spreadsheet_safe(cell: str) -> str:
 
 def aligned(rows: list[list[str]], text_columns: int) -> str:
     """Text flush left, and the numbers after it flush right."""
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -95,7 +115,7 @@ def aligned(rows: list[list[str]], text_columns: int) -> str:
         )
         for row in rows
     ]
-    return printable("\n".join(line.rstrip() for line in lines))
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def canonical(name: str) -> str:
@@ -106,3 +126,8 @@ def canonical(name: str) -> str:
 def without_addresses(text: str) -> str:
     """An object's place in memory differs from run to run."""
     return re.sub(r" at 0x\w+", "", text)
+
+
+def backslash_hint(path: str) -> str:
+    """For a path from a problem file. In double quotes, TOML reads a backslash before n or t as a control character."""
+    return f" {SINGLE_QUOTES}" if re.search(r"[\x08-\x0d]", path) else ""

@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextvars
 import logging
 import os
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -18,6 +17,7 @@ from aklearn.analyses.record import command_line
 from aklearn.base.errors import AklearnError, InputError
 from aklearn.base.text import printable
 from aklearn.cli.commands import app
+from aklearn.models.external.operating_system import IS_WINDOWS, as_typed
 
 
 @contextmanager
@@ -41,11 +41,12 @@ def _plain_warnings() -> Iterator[None]:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not lose a result
+            # A name that the terminal cannot show must not lose a result. On Windows a file would get a code page.
+            stream.reconfigure(errors="backslashreplace", encoding="utf-8" if IS_WINDOWS else None)
     try:
         with _plain_warnings():
             typed = contextvars.copy_context()
-            typed.run(command_line.set, shlex.join(["aklearn", *sys.argv[1:]]))
+            typed.run(command_line.set, as_typed(["aklearn", *sys.argv[1:]]))
             typed.run(app, prog_name="aklearn")
     except Exception as error:
         if os.environ.get("AKLEARN_DEBUG"):

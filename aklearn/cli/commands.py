@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import csv
-import json
 import shutil
 import sys
+from contextlib import nullcontext
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated
@@ -17,7 +17,7 @@ from aklearn.analyses.asktell import AskTell
 from aklearn.analyses.check import check as check_problem
 from aklearn.analyses.stored import compared, latest_answer
 from aklearn.base.errors import InputError
-from aklearn.base.text import aligned, printable, spreadsheet_safe
+from aklearn.base.text import aligned, printable, spreadsheet_safe, without_controls
 from aklearn.cli import options as o
 from aklearn.cli import questions  # noqa: F401 (its commands come first)
 from aklearn.cli.common import app, default_folder, exit_for, loaded_with, prints_to_stderr, run_folder, say, targets
@@ -86,10 +86,9 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write th
     for source in sources:
         if (folder / source.name).exists():
             raise InputError(f"'{folder / source.name}' exists already, so nothing was written. Name another folder.")
-    python = next((name for name in ("python3", "python") if shutil.which(name)), sys.executable)
     folder.mkdir(parents=True, exist_ok=True)
     for source in sources:
-        (folder / source.name).write_text(source.read_text().replace("PYTHON", json.dumps(python)), encoding="utf-8")
+        shutil.copyfile(source, folder / source.name)
     print(printable(f'Wrote problem.toml, rod.inp and solver.py. Next: aklearn check "{folder / "problem.toml"}"'))
 
 
@@ -112,6 +111,7 @@ def ask(
     parameters: o.Parameters = None,
     assignments: o.Assignments = None,
     beta: Annotated[list[str] | None, Option(metavar="[NAME=]BETA", help="Stop at a verdict on these targets.")] = None,
+    table: Annotated[Path | None, Option("--csv", metavar="FILE", help="Write the points to this file.")] = None,
 ) -> None:
     """Print the next points to evaluate, as CSV.
 
@@ -130,9 +130,11 @@ def ask(
         beta=targets(beta),
     )
     points = job.ask(batch, again=not new)
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([spreadsheet_safe(printable(name)) for name in (points[0] if points else loaded.names)])
-    writer.writerows(point.values() for point in points)
+    # The byte-order mark tells a spreadsheet that the file is UTF-8.
+    with table.open("w", newline="", encoding="utf-8-sig") if table else nullcontext(sys.stdout) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([spreadsheet_safe(without_controls(name)) for name in (points[0] if points else loaded.names)])
+        writer.writerows(point.values() for point in points)
     if not points:
         say(str(job.result()) if beta else summary(job.result()))
         raise exit_for(job.result())

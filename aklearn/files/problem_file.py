@@ -15,7 +15,7 @@ import numpy as np
 from aklearn.base.bundled import bundled
 from aklearn.base.errors import InputError, listing, suggestion, within
 from aklearn.base.numbers import as_written
-from aklearn.base.text import LEGACY, MEGABYTE, decode, encoding_of, read_bytes
+from aklearn.base.text import LEGACY, MEGABYTE, SINGLE_QUOTES, decode, encoding_of, read_bytes
 from aklearn.files.model_section import attach_model
 from aklearn.files.schema import GivenSpec, ModelSpec, ProblemSpec, validate
 from aklearn.files.variables import variable
@@ -123,7 +123,8 @@ def _observation(spec: GivenSpec) -> Observation:
 def _toml_hint(text: str, error: str) -> str:
     place = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
-    return f"Check the line: {line}\nText needs straight quotes, and numbers a decimal point." if line else ""
+    advice = SINGLE_QUOTES if "\\" in line else "Text needs straight quotes, and numbers a decimal point."
+    return f"Check the line: {line}\n{advice}" if line else ""
 
 
 def _definitions(spec: ProblemSpec, plain: dict[str, Formula]) -> dict[str, Formula]:

@@ -13,8 +13,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from aklearn.models.external.operating_system import end_tree
 from aklearn.models.external.processes import serve
-from aklearn.models.external.supervisor import end_tree
 from aklearn.models.model import Blame, Outcome
 
 _LOADED = "loaded"

@@ -25,7 +25,7 @@ from aklearn.base.errors import InputError, listing, suggestion
 from aklearn.base.text import canonical
 from aklearn.models.deadline import within_time
 from aklearn.models.external.log_patterns import NO_LICENCE
-from aklearn.models.external.outcome import FROM_OUTSIDE
+from aklearn.models.external.operating_system import FROM_OUTSIDE
 from aklearn.models.identity.fingerprint import fingerprint
 from aklearn.models.identity.parts import OWN_SHARE_OF_FILE, Identity, Part, digest, file_digest
 from aklearn.models.identity.reading import is_own, read_model

@@ -21,13 +21,13 @@ from aklearn.active.stopping import Step, is_doubt_within_tol, rows_of
 from aklearn.base.streams import Purpose
 from aklearn.estimators.estimate import Estimate, Status
 from aklearn.questions import ranged
-from aklearn.questions.life_integration import SAMPLING, Horizon, LifeIntegration, rough_year
+from aklearn.questions.life_integration import Horizon, LifeIntegration, is_slow, least_sampling, rough_year
 from aklearn.questions.question import Question, stage_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
-# Years at a step: the one that was most in doubt, and the others go round. Beyond so many variables each is slow.
-_LOOKS, _FEWER_LOOKS, _MANY_VARIABLES = 5, 2, 12
+# Years at a step: the one that was most in doubt, and the others go round. Fewer where each is slow.
+_LOOKS, _FEWER_LOOKS = 5, 2
 _BEYOND = 0.15  # of the years: the round is clipped at both ends, where the doubt is mostly largest
 _RECENT = 8  # steps, whose years give the shape of the curves
 # Of the calls made, per share by which a band is too wide: about half of what it will take. And the most of that.
@@ -54,7 +54,7 @@ class ServiceLife(Question):
         return "ServiceLife", {"horizon": list(self.horizon), "renewed": self.renewed, "named": self.named}
 
     def stage(self, run: ActiveRun) -> Stage:
-        return stage_of(run, "life", partial(self._look, run), self._may_conclude, SAMPLING)
+        return stage_of(run, "life", partial(self._look, run), self._may_conclude, least_sampling(run))
 
     def _may_conclude(self, history: Sequence[Step]) -> bool:
         return history[-1].n_calls >= self.least_calls and is_doubt_within_tol(history)
@@ -65,7 +65,7 @@ class ServiceLife(Question):
     def _looked_at(self, run: ActiveRun, fit: Fit) -> list[int]:
         """The indices of the years that this step integrates."""
         first, last = self.horizon.survived, self.horizon.years - 1
-        count = _LOOKS if fit.ensemble.free <= _MANY_VARIABLES else _FEWER_LOOKS
+        count = _FEWER_LOOKS if is_slow(run) else _LOOKS
         if fit.before is None:
             return np.linspace(last, first, count).round().astype(int).tolist()
         held = int(np.argmin(np.abs(self.horizon.calendar(run).scores - fit.before.posterior.ensemble.fixed[0])))

@@ -22,7 +22,9 @@ from aklearn.questions import ranged
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 
-SAMPLING, _ROUGHEST = 0.17, 0.4  # of tol: the least and the most sampling error of a curve where tol applies
+# Of tol: the sampling error that the surrogate must leave room for, the same where points are dear, and the most.
+_SAMPLING, _SLOW_SAMPLING, _ROUGHEST = 0.17, 0.33, 0.42
+_MANY_VARIABLES = 12  # beyond which a year's sample is slow to draw and to predict
 _ROUNDS, _SPARE = 5, 0.9  # of finer integrations, each of which aims so far within what is allowed
 _CLEARLY_WIDE = 2.0  # times tol: small samples give up to twice the width, so a band beyond that needs calls
 _UNBOUND = 1e6  # a sampling error that asks for nothing
@@ -31,7 +33,7 @@ MATTERS = 0.01  # of the final probability: below that a curve is only bounded
 _MINOR = 0.25  # of its floor: the unlikeliest years, which together add no more to a curve, need only be bounded
 _NEARLY = 0.7  # of its floor, from which a rough value may yet prove to lie above it
 _EVALUATIONS, _FOLLOWED = 5000, (20, 20_000)  # of the surrogate for a rough year's past; the fewest and most structures
-_FOLLOWING = 0.3  # of a year's sampling variance may come from following structures back
+_FOLLOWING = 0.2  # of a year's sampling variance may come from following structures back
 _SPENT = 0.9  # a cumulative probability from which too few structures are left for tol to apply to the annual one
 
 
@@ -67,6 +69,15 @@ class Horizon(NamedTuple):
         of_cumulative, of_annual = self.floors(np.cumsum(yearly), yearly).min(axis=1)
         minor = np.sort(yearly)[np.cumsum(np.sort(yearly)) < _MINOR * of_cumulative]
         return float(min(max(minor.max(initial=0), _MINOR * of_cumulative / max(len(minor), 1)), of_annual))
+
+
+def is_slow(run: ActiveRun) -> bool:
+    return run.evaluator.space.dimension - run.evaluator.space.ranged > _MANY_VARIABLES
+
+
+def least_sampling(run: ActiveRun) -> float:
+    """The least sampling error of a curve, as a share of tol."""
+    return _SLOW_SAMPLING if is_slow(run) else _SAMPLING
 
 
 def rough_year(posterior: PfPosterior, index: int, calendar: Calendar, rng: np.random.Generator) -> Year:
@@ -141,18 +152,29 @@ class LifeIntegration:
 
     def _integrate(self, allowed: Array) -> None:
         """Again, each year whose sampling error is larger. One with few first failures takes more points."""
-        for year, cov in zip(list(self._years), allowed.clip(max=1).tolist(), strict=True):
+        efficiency = float(np.median([each.points * each.cov**2 for each in self._years]))
+        for year, cov in reversed(list(zip(self._years, allowed.clip(max=1).tolist(), strict=True))):
             first = min(year.first + math.sqrt(year.first_variance), 1.0)
             if year.variance > (cov * first * year.failing.pf) ** 2:
-                points = year.points * (year.cov / (_SPARE * cov)) ** 2 / (first * (1 - _FOLLOWING))
+                # One heavy point can inflate a small sample's error, which so counts as no more than usual.
+                own = year.points * year.cov**2
+                own = own if year.index in self._steady else min(own, efficiency)
                 # Even where none is lost, the variance of that share falls only as 2 over the square of their number.
                 count = 1 / (_FOLLOWING * cov**2)
                 followed = count * (1 - year.standing) / max(year.standing, 1e-3) + math.sqrt(2 * count)
-                posterior = self._samplers[year.index].integrate_steadily(self._at(year.index), points)
-                self._steady.add(year.index)
-                self._years[year.index] = year_of(
-                    posterior, year.index, self._calendar, int(np.clip(followed, *_FOLLOWED)), self._rng
-                )
+                points = own / ((_SPARE * cov) ** 2 * first * (1 - _FOLLOWING))
+                posterior = self._large_sample(year.index, points)
+                followed = int(np.clip(followed, *_FOLLOWED))
+                self._years[year.index] = year_of(posterior, year.index, self._calendar, followed, self._rng)
+
+    def _large_sample(self, index: int, points: float = 0) -> PfPosterior:
+        """A density that was fitted to such a sample serves the year before too."""
+        if index + 1 in self._steady and index not in self._steady:
+            self._samplers[index] = self._samplers[index + 1].copy()
+        posterior = self._samplers[index].integrate_steadily(self._at(index), points)
+        self._samplers[index].adapt_to(posterior)
+        self._steady.add(index)
+        return posterior
 
     def _steady_widths(self) -> None:
         """A small sample's interval is too wide. The years that get no large one shrink as much as those that do."""
@@ -166,9 +188,7 @@ class LifeIntegration:
         self._years = [each if each.index in self._steady else each.narrowed(factor) for each in self._years]
 
     def _steady_year(self, index: int) -> None:
-        posterior = self._samplers[index].integrate_steadily(self._at(index))
-        self._years[index] = rough_year(posterior, index, self._calendar, self._rng)
-        self._steady.add(index)
+        self._years[index] = rough_year(self._large_sample(index), index, self._calendar, self._rng)
 
     def roughly(self) -> Self:
         """For a run that was cut short."""
@@ -177,17 +197,17 @@ class LifeIntegration:
 
     def refined(self) -> Widest | None:
         """Samples until the bands are within ``tol``, or returns the widest if calls are needed to narrow that."""
-        tol = self._run.tol
+        tol, least = self._run.tol, least_sampling(self._run)
         if widest := self._widest(_CLEARLY_WIDE * tol):
             return widest
         self._steady_widths()
         for _ in range(_ROUNDS):
-            if widest := self._widest(tol * math.sqrt(1 - (Z95 * SAMPLING) ** 2)):
+            if widest := self._widest(tol * math.sqrt(1 - (Z95 * least) ** 2)):
                 return widest
             if not (is_wide := self._widths(self._curves()) > tol).any() or self.objection:
                 return None
             left = _SPARE * np.sqrt(np.maximum(tol**2 - self._own_widths().clip(0) ** 2, 0)) / Z95
-            self._integrate(self._allowed(np.where(is_wide, left.clip(SAMPLING * tol, _ROUGHEST * tol), _UNBOUND)))
+            self._integrate(self._allowed(np.where(is_wide, left.clip(least * tol, _ROUGHEST * tol), _UNBOUND)))
         return self._widest(LEARNABLE * tol)
 
     def _widest(self, limit: float) -> Widest | None:

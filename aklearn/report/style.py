@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from aklearn.base.errors import InputError
 from aklearn.base.notebook import notebook
-from aklearn.base.text import printable
+from aklearn.base.text import without_controls
 
 BLUE, RED, GREY = "#1f5f9e", "#c23b22", "#666666"
 _given_axes: ContextVar[Any] = ContextVar("given_axes", default=None)
@@ -93,5 +93,5 @@ def _show_after_cell(made: Plot, shell: Any) -> None:
 
 def literal(text: str) -> str:
     """A user's text as a label: no mathematics between dollar signs, and no hiding behind a leading underscore."""
-    text = printable(text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
+    text = without_controls(text if len(text) <= 40 else text[:39] + "…").replace("$", r"\$")
     return "\u200b" + text if text.startswith("_") else text

@@ -131,9 +131,8 @@ def workers() -> None:
         rows.append([count, result.n_calls, f"{time.perf_counter() - start:.1f}", f"{result.pf / 2.2228e-3:.3f}"])
     show("workers, 2 s a call|calls|seconds|Pf/reference", rows, 0)
     for batch in (1, 8):
-        print(
-            f"Median calls over 10 seeds, batch {batch}: {ak.study('four-branch', batch=batch, trace=False).table()[0]['calls']:.0f}"
-        )
+        calls = ak.study("four-branch", batch=batch, trace=False).table()[0]["calls"]
+        print(f"Median calls over 10 seeds, batch {batch}: {calls:.0f}")
 
 
 def journal() -> None:

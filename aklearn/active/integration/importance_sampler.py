@@ -116,6 +116,12 @@ class ImportanceSampler:
                 break
         return posterior
 
+    @single_threaded
+    def adapt_to(self, posterior: PfPosterior) -> None:
+        """Fits the density to a sample of its own, which gives a better one the larger it is."""
+        if not self._parts:
+            self._refit(posterior)
+
     def copy(self) -> ImportanceSampler:
         """One that starts from the present density, and leaves this one's as it is."""
         other = copy.copy(self)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shlex
 import shutil
 import tempfile
 import time
@@ -19,15 +18,24 @@ from aklearn.base.errors import InputError, listing
 from aklearn.base.text import canonical
 from aklearn.inputs.space import InputSpace
 from aklearn.models.external.deck import Deck, inside, is_outside
+from aklearn.models.external.operating_system import (
+    BATCH_FILES,
+    as_typed,
+    environment_with,
+    find_program,
+    same_file_key,
+    spellings,
+)
 from aklearn.models.external.outcome import OutcomeRules, cannot_start
 from aklearn.models.external.processes import Ending, run_solver
 from aklearn.models.external.quantities import Quantities
 from aklearn.models.external.template import Placeholder, Template
 from aklearn.models.identity.fingerprint import fingerprint
-from aklearn.models.identity.parts import Identity, Part, file_digest
+from aklearn.models.identity.parts import Identity, Part, file_digest, other_file_digests, with_other_line_ends
 from aklearn.models.model import Blame, Model, Outcome, Workplace, was_edited
 
 _SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl", ".tcl")
+_WINDOWS_SCRIPTS = (*BATCH_FILES, ".ps1", ".vbs")
 _LIKELY = 3.0  # σ; a field that cannot hold these values is refused before any call
 _Rule1 = make_dataclass("Output", ["file", "regex", "json", "column", "row"], frozen=True)
 
@@ -43,6 +51,11 @@ class Job:
     retry_delay: float = 0.0
 
 
+def _as_found_in(folder: Path, program: str) -> str:
+    """With its ending, if it is a file of that folder that the shell would find without one."""
+    return next((each for each in spellings(program) if os.path.isfile(folder / each)), program)  # noqa: PTH113
+
+
 class CommandModel(Model):
     """Each call runs the job in a fresh folder, and the ``rules`` say what came of it."""
 
@@ -53,12 +66,14 @@ class CommandModel(Model):
         self.job, self.rules, self.quantities, self.retry_delay = job, rules, quantities, job.retry_delay
         self.names, known = space.names, quantities.names
         # A script named in the command comes along. A result left over from a trial run must not.
-        arguments = list(dict.fromkeys(argument for command in job.commands for argument in command))
-        beside = [a for a in arguments if os.path.isfile(folder / a) and inside(a) not in rules.results]  # noqa: PTH113
+        commands = [[_as_found_in(folder, program), *rest] for program, *rest in job.commands]
+        arguments = list(dict.fromkeys(argument for command in commands for argument in command))
+        beside = [a for a in arguments if os.path.isfile(folder / a)]  # noqa: PTH113
+        beside = [a for a in beside if same_file_key(inside(a)) not in rules.results]
         self._outside = {a: (folder / a).resolve() for a in beside if is_outside(a) and a not in job.templates}
         own = [a for a in beside if not is_outside(a) and inside(a) not in map(inside, job.templates)]
         self.deck = Deck(folder, job.templates, [*job.files, *own], rules.results, known)
-        self.commands = [[Template(a, "the command", known) for a in self._located(each)] for each in job.commands]
+        self.commands = [[Template(a, "the command", known) for a in self._located(each)] for each in commands]
         templates = [*(t for command in self.commands for t in command), *(t for t, _ in self.deck.templates.values())]
         self.placeholders = [placeholder for template in templates for placeholder in template.placeholders]
         self.bases = {placeholder.name for template in templates for placeholder in template.bases}
@@ -76,12 +91,25 @@ class CommandModel(Model):
             for name, ids in ((name, each.ids) for name, each in space.fields.items())
             if ids and ids != list(range(1, len(ids) + 1)) and any(canonical(name) in t.numbered for t in templates)
         ]
-        self._scripts = {path: file_digest(path) for k, path in self._outside.items() if k.lower().endswith(_SCRIPTS)}
+        self._launchers = self._windows_scripts(commands)
+        scripts = [
+            *(path for k, path in self._outside.items() if k.lower().endswith(_SCRIPTS)),
+            *self._launchers.values(),
+        ]
+        self._scripts = {path: file_digest(path) for path in scripts}
         self._try_fields(space)
+
+    def _windows_scripts(self, commands: Sequence[Sequence[str]]) -> dict[str, Path]:
+        """Those that the commands start from outside the call's folder, by their path or along the PATH."""
+        found, environment = dict(self._outside), environment_with(self.job.env)
+        for program, *_ in commands:
+            if program not in found and same_file_key(inside(program)) not in self._given:
+                found[program] = Path(find_program(program, environment) or "")
+        return {name: path for name, path in found.items() if path.suffix.lower() in _WINDOWS_SCRIPTS}
 
     def _located(self, command: Sequence[str]) -> list[str]:
         arguments = [a if Path(a).is_absolute() else str(self._outside.get(a, a)) for a in command]
-        if inside(command[0]) in (*self.deck.files, *self.deck.templates) and command[0] not in self._outside:
+        if same_file_key(inside(command[0])) in self._given and command[0] not in self._outside:
             arguments[0] = os.curdir + os.sep + inside(command[0])
         return arguments
 
@@ -110,8 +138,13 @@ class CommandModel(Model):
         self.warnings += blurred[:3]
 
     def sources(self) -> tuple[str, dict[str, Path]]:
-        files = {**self.deck.sources, **{str(path): path for path in self.deck.included()}, **self._outside}
-        return "; ".join(map(shlex.join, self.job.commands)), files
+        files = {
+            **self.deck.sources,
+            **{str(path): path for path in self.deck.included()},
+            **self._outside,
+            **self._launchers,
+        }
+        return "; ".join(map(as_typed, self.job.commands)), files
 
     def identity(self) -> Identity:
         job, deck = self.job, self.deck
@@ -127,17 +160,25 @@ class CommandModel(Model):
             **{f"the ids {name}": ids for name, ids in self.quantities.ids.items()},
         }
         parts = {name: Part.firm(content) for name, content in firm.items()}
+        texts: dict[str, Any] = {f"'{name}'": firm[f"'{name}'"] for name in (*deck.files, *deck.templates)}
+        alike = {name: list(map(Part.firm, with_other_line_ends(text))) for name, text in texts.items()}
         programs = [command[0] for command in job.commands]
         within = [Path(a.partition("=")[2]) for command in job.commands for a in command if "=" in a]
         for path in (*deck.included(), *filter(Path.is_absolute, within)):
             if found := file_digest(path):
                 parts[f"'{path}'"] = Part.soft(found, outside=True)
+                alike[f"'{path}'"] = [Part.soft(each, outside=True) for each in other_file_digests(path)]
         for name, path in self._outside.items():
             script = name.lower().endswith(_SCRIPTS)
             if script or name not in programs:
                 parts[f"'{name}'"] = Part.firm(file_digest(path), outside=not script)
+                alike[f"'{name}'"] = [Part.firm(each, outside=not script) for each in other_file_digests(path)]
+        launchers = {f"the script '{name}'": path for name, path in self._launchers.items()}
+        finer = {name: Part.firm(file_digest(path)) for name, path in launchers.items()}
+        alike |= {name: list(map(Part.firm, other_file_digests(path))) for name, path in launchers.items()}
         installed = [name for name in dict.fromkeys(programs) if f"'{inside(name)}'" not in parts]
-        return Identity(parts, [f"the installed {Path(name).name} and what it loads" for name in installed])
+        unseen = [f"the installed {Path(name).name} and what it loads" for name in installed]
+        return Identity(parts, unseen, finer=finer, alike=alike)
 
     def edited(self) -> str | None:
         changed = (path for path, was in self._scripts.items() if file_digest(path) not in (was, None))
@@ -163,11 +204,12 @@ class CommandModel(Model):
         return placeholder.write(value, self.spreads[placeholder.name])[0] if np.isfinite(value) else "undefined"
 
     def check_runnable_here(self) -> None:
-        path = self.job.env.get("PATH")
         # A later step's program may be one that an earlier step makes.
         for step, (program, *_) in enumerate(self.commands):
-            made = program.text.startswith(os.curdir + os.sep) and (step or inside(program.text) in self._given)
-            if not made and shutil.which(program.text, path=path) is None:
+            made = program.text.startswith(os.curdir + os.sep) and (
+                step or same_file_key(inside(program.text)) in self._given
+            )
+            if not made and find_program(program.text, environment_with(self.job.env)) is None:
                 raise InputError(cannot_start(program.text, "it was not found"))
 
     def check_inputs(self) -> None:
@@ -177,7 +219,7 @@ class CommandModel(Model):
 
     @property
     def _given(self) -> set[str]:
-        return {*self.deck.files, *self.deck.templates}
+        return set(map(same_file_key, (*self.deck.files, *self.deck.templates)))
 
     def run(self, x: Array, workplace: Workplace) -> Outcome:
         values = self.quantities.at(x[0])

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from aklearn.base.errors import InputError
 from aklearn.base.text import MEGABYTE, decode, read_bytes
+from aklearn.models.external.operating_system import same_file_key
 from aklearn.models.external.supervisor import STDERR, STDOUT
 
 MAX_OUTPUT = 1024 * MEGABYTE
@@ -86,8 +87,10 @@ def end_of(path: Path, size: int) -> str:
 
 def logs(folder: Path, given: Collection[str]) -> Iterator[str]:
     """The ends of what the solver said, on its streams and in the files that it did not find there."""
-    written = [path for path in sorted(folder.iterdir()) if path.name not in given]
-    for path in (folder / STDERR, folder / STDOUT, *(p for p in written if p.suffix in _LOGS or p.stem == "log")):
+    known = set(map(same_file_key, given))
+    written = [path for path in sorted(folder.iterdir()) if same_file_key(path.name) not in known]
+    found = (path for path in written if path.suffix.lower() in _LOGS or path.stem.lower() == "log")
+    for path in (folder / STDERR, folder / STDOUT, *found):
         yield end_of(path, _SCANNED)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -10,24 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.base.text import backslash_hint
 from aklearn.models.external import log_patterns
 from aklearn.models.external.deck import Deck, inside, is_outside
 from aklearn.models.external.log_patterns import Rule
+from aklearn.models.external.operating_system import FROM_OUTSIDE, exit_code_text, same_file_key
 from aklearn.models.external.outputs.rule import Output
 from aklearn.models.external.processes import CUT_OFF, Ending
 from aklearn.models.external.supervisor import CANNOT_START, DISK_FULL, TIMED_OUT
 from aklearn.models.model import Blame, Outcome
 
-# A solver does not send these to itself: they come from a shutdown, an operator, or a lack of memory.
-_SIGNALS = [getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP", "SIGINT") if hasattr(signal, name)]
-# A shell reports its child's signal as 128 more, and a Python launcher that passes -9 on ends with 247.
-FROM_OUTSIDE = {code for each in _SIGNALS for code in (-each, 128 + each, 256 - each)} - {254, 255}
-
 
 def cannot_start(program: str, reason: str) -> str:
     return (
         f"The program '{program}' cannot be started: {reason}. Install it or give its full path. "
-        "The command is a list with one argument per entry, and no shell reads it."
+        "The command is a list with one argument per entry, and no shell reads it." + backslash_hint(program)
     )
 
 
@@ -48,7 +44,8 @@ class OutcomeRules:
 
     @property
     def results(self) -> set[str]:
-        return set(map(inside, self._files))
+        """The files that the rules read, each by its ``same_file_key``."""
+        return {same_file_key(inside(name)) for name in self._files}
 
     @property
     def warnings(self) -> list[str]:
@@ -103,7 +100,7 @@ class OutcomeRules:
         if ending.cause == CUT_OFF or ending.code in FROM_OUTSIDE.difference(self.exit_codes):
             return Outcome(error=f"{who} was killed.", blame=Blame.WORKER)
         if ending.code not in self.exit_codes:
-            return Outcome(error=f"{who} ended with exit code {ending.code}.")
+            return Outcome(error=f"{who} ended with exit code {exit_code_text(ending.code)}.")
         if self.success and self.success.find(folder) is None:
             return Outcome(error=f"The success rule '{self.success.regex}' matches nothing in {self.success.where}.")
         return None
@@ -115,11 +112,7 @@ class OutcomeRules:
                 reading, file = reader.read(folder), inside(reader.file or "")
             except ValueError as error:
                 return Outcome(error=f"Output '{name}': {error}")
-            if (
-                file in deck.files
-                and file not in deck.templates
-                and (folder / file).read_bytes() == deck.files[file][0]
-            ):
+            if deck.is_as_copied(folder, file):
                 remarks["unwritten"] = f"'{file}'"
             outputs[name], sources[name] = np.array([reading.value]), reading.source
             remarks |= {

@@ -18,17 +18,12 @@ from typing import Any
 import psutil
 
 from aklearn.models.external import supervisor
-from aklearn.models.external.supervisor import BEAT, CALL, STATUS, STDERR, STDOUT, TIMED_OUT, end_tree
+from aklearn.models.external.operating_system import DETACHED, end_tree, own_tree, wait_for
+from aklearn.models.external.supervisor import BEAT, CALL, STATUS, STDERR, STDOUT, TIMED_OUT
 
 CUT_OFF = "cut off"
 # Seconds without a heartbeat after which a call is dead. A network disk may show another host's changes a minute late.
 _SILENCE_HERE, _SILENCE_ELSEWHERE, _LONG_AGO = 3 * BEAT, 70.0, 900.0
-
-# Ctrl-C must not reach a solver, or its end would pass for a failed call. Windows ignores start_new_session.
-_DETACHED: dict[str, Any] = {
-    "start_new_session": True,
-    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-}
 
 _lock = threading.Lock()
 _running: dict[int, str] = {}  # process id: token of the run
@@ -58,10 +53,10 @@ def run_solver(call: dict[str, Any], folder: Path, token: str) -> Ending:
     with _lock, (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
         if token in _ended:
             return Ending(cause=CUT_OFF)
-        process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, **_DETACHED)
+        process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, **DETACHED)
         _running[process.pid] = token
     try:
-        process.wait()
+        wait_for(process)
     finally:
         if (ending := read_ending(folder)) is None:
             end_tree(process.pid)
@@ -156,7 +151,8 @@ def serve(parent: int) -> None:
             time.sleep(1)
         end_tree(os.getpid())
 
-    for name in {"SIGINT", "SIGHUP"} & vars(signal).keys():
+    own_tree()
+    for name in {"SIGINT", "SIGHUP", "SIGBREAK"} & vars(signal).keys():
         if signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             # Unlike SIG_IGN, a handler does not pass to the model's children.
             signal.signal(getattr(signal, name), lambda *_: None)

@@ -2,41 +2,29 @@
 
 It stands between aklearn and the solver, so that a call which outlives a killed aklearn keeps its timeout and can be
 collected on resuming. It goes by relative paths, since the folder may be moved meanwhile. It is run as a script,
-without site packages, and imports nothing of the package.
+without site packages, and imports only its neighbour for the operating system.
 """
 
 import contextlib
 import errno
 import json
 import os
-import signal
 import subprocess
 import sys
 import threading
 import time
 from typing import Any
 
+if __package__:
+    from aklearn.models.external import operating_system as system
+else:
+    sys.path.append(os.path.dirname(__file__))  # noqa: PTH120
+    import operating_system as system  # type: ignore[no-redef]
+
 CALL, STATUS, STDOUT, STDERR = "aklearn-inputs.json", "aklearn-status.txt", "aklearn-stdout.txt", "aklearn-stderr.txt"
 TIMED_OUT, DISK_FULL, CANNOT_START = "timed out", "disk full", "cannot start: "
 BEAT = 1.0  # seconds between touches of the status file, by which another host sees that the call is alive
 _STATUS_SIZE = 256  # reserved at the start, so that the status can be written on a full disk
-
-
-def end_tree(pid: int) -> None:
-    """The process group holds orphaned grandchildren, and the tree those that left the group."""
-    import psutil
-
-    with contextlib.suppress(psutil.Error):
-        root = psutil.Process(pid)
-        for process in [root, *root.children(recursive=True)]:
-            with contextlib.suppress(psutil.Error):
-                if process.pid != os.getpid():
-                    process.kill()
-    if sys.platform != "win32":
-        with contextlib.suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)
-    if pid == os.getpid():
-        os._exit(1)
 
 
 def _disk_is_full() -> bool:
@@ -55,7 +43,7 @@ def _disk_is_full() -> bool:
 def _supervise(call: dict[str, Any]) -> None:
     status, ending = os.open(STATUS, os.O_WRONLY | os.O_CREAT, 0o666), threading.Lock()
     os.write(status, b" " * _STATUS_SIZE)
-    started, step = time.monotonic(), 0
+    started, step, release = time.monotonic(), 0, system.own_tree()
 
     def end(**how: Any) -> None:
         ending.acquire()  # never released: the first to end the call has the last word
@@ -70,22 +58,20 @@ def _supervise(call: dict[str, Any]) -> None:
                 os.utime(STATUS)
         end(cause=TIMED_OUT)
         sys.path.append(call["psutil"])
-        end_tree(os.getpid())
+        system.end_tree(os.getpid())
 
     threading.Thread(target=watch, daemon=True).start()
-    environment = {k: v for k, v in {**os.environ, **call["environment"]}.items() if v is not None}
+    environment = system.environment_with(call["environment"])
     for step, command in enumerate(call["commands"]):  # noqa: B007 (end reads it)
-        if sys.platform == "win32":  # it looks only for an .exe, and many solvers start from a .bat
-            import shutil
-
-            command[0] = shutil.which(command[0], path=environment.get("PATH")) or command[0]
         try:
-            code = subprocess.call(command, env=environment)
+            code = subprocess.call(system.command_for(command, environment), env=environment)
         except OSError as error:
             return end(cause=CANNOT_START + str(error.strerror))
         if code not in call["exit_codes"]:
             break
-    return end(code=code)
+    end(code=code)
+    release()  # what a solver leaves behind on purpose, such as a licence daemon, may stay
+    return None
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ an input with a small slope is taken to interact little too.
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -44,6 +45,7 @@ _STEEPEST, _LEAST_RATE = 12.0, 1e-5  # of λx, against overflow; and of λ, agai
 _MORE_STEPS = 4  # times those of the plain kernel
 _STEP = 1e-4  # in the warp's bend, for its derivative
 _UNIT = central_length(1) ** 2  # makes s·s' about 1 at the usual length scales
+_latest = threading.local()  # a prediction bends the same points three times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,10 +67,13 @@ class PowerKernel(Kernel):
         """(exp(λx) - 1)/λ, for λ the power times the spread."""
         if not self.spreads.any():
             return x
+        if (latest := getattr(_latest, "bent", None)) and latest[0] is self and latest[1] is x:
+            return latest[2]
         out = np.minimum(self._rates * x, _STEEPEST)
         np.exp(out, out=out)
         out -= 1
         out *= 1 / self._rates
+        _latest.bent = self, x, out
         return out
 
     @cached_property

@@ -1,0 +1,2 @@
+def margin(x, y):
+    return 3 - x - y / 2
