@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test test-all lint docs peers
+.PHONY: demo test test-all test-windows lint docs peers
 
 demo: $(VENV)/.core
 	$(BIN)/aklearn run cantilever-tube
@@ -13,6 +13,10 @@ test: $(VENV)/.dev
 
 test-all: $(VENV)/.dev
 	$(PYTEST) $(ARGS)
+
+# Under Wine. It installs that and Python for Windows, and needs micromamba.
+test-windows:
+	.ci/windows -m pytest -n 2 --dist worksteal -p no:cacheprovider $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -130,6 +130,11 @@ kernel.SetConsoleCtrlHandler(None, True)
 assert kernel.GenerateConsoleCtrlEvent(0, 0)"""
 
 
+def python(code):
+    """The command that runs a line of Python, which serves on every system where a shell's would not."""
+    return [sys.executable, "-S", "-c", code]
+
+
 def interrupt(process):
     """As Ctrl-C in its terminal would."""
     if IS_WINDOWS:

@@ -17,7 +17,7 @@ method = ak.Auto(surrogate=ak.Kriging(backend="sklearn"))
 """
 LOOP = """
 def stopped(x):
-    os.kill(os.getpid(), signal.SIGINT)
+    signal.raise_signal(signal.SIGINT)
     time.sleep(60)
 for case in range(3):
     result = ak.estimate(ak.Problem(stopped, {"x": ak.Normal(0, 1)}), method)

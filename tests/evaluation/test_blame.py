@@ -15,7 +15,20 @@ import numpy as np
 import pytest
 
 import aklearn as ak
-from tests.support import NORMAL, SPAWNED, expect, holds, journal, lines, quick, said, sf, wait_for, write
+from tests.support import (
+    NORMAL,
+    SPAWNED,
+    expect,
+    holds,
+    journal,
+    lines,
+    posix_signals,
+    quick,
+    said,
+    sf,
+    wait_for,
+    write,
+)
 
 AUTO, XY = quick("auto"), {"x": NORMAL, "y": NORMAL}
 SCRIPT = """
@@ -42,6 +55,7 @@ def started(body, before=3, options="on_failure='failure'"):
     return SPAWNED[-1]
 
 
+@posix_signals
 @pytest.mark.parametrize(
     "body",
     [
@@ -59,6 +73,7 @@ def test_a_call_that_an_interruption_reached_is_not_stored(here, body):
 
 
 @pytest.mark.slow
+@posix_signals
 def test_calls_of_workers_that_end_soon_after_sigterm_are_kept(here):
     process = started("time.sleep(3)", before=0, options="workers=2")
     wait_for(lambda: len(lines(Path("log"))) == 2)
@@ -74,17 +89,21 @@ class Solver(socketserver.StreamRequestHandler):
 
 
 @contextlib.contextmanager
-def serving(path):
-    with socketserver.UnixStreamServer(path, Solver) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+def serving(monkeypatch, is_up=True):
+    """On a port of its own. A server that is down holds its port, but does not listen."""
+    with socketserver.TCPServer(("127.0.0.1", 0), Solver, bind_and_activate=False) as server:
+        server.server_bind()
+        monkeypatch.setenv("SOLVER_PORT", str(server.server_address[1]))
+        if is_up:
+            server.server_activate()
+            threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield
-        server.shutdown()
-    Path(path).unlink()
+        if is_up:
+            server.shutdown()
 
 
 def ask_server(x, y):
-    with socket.socket(socket.AF_UNIX) as connection:
-        connection.connect("solver.socket")
+    with socket.create_connection(("127.0.0.1", int(os.getenv("SOLVER_PORT")))) as connection:
         connection.sendall(f"{x} {y}\n".encode())
         return float(connection.makefile().readline())
 
@@ -95,16 +114,16 @@ def ask_quietly(x, y):
 
 
 @pytest.mark.parametrize("model", [ask_server, ask_quietly])
-def test_an_outage_is_no_collapse(here, model):
+def test_an_outage_is_no_collapse(here, model, monkeypatch):
     def run(budget):
         return ak.estimate(ak.Problem(model, XY), AUTO, budget=budget, store="run", on_failure="failure")
 
-    with serving("solver.socket"):
+    with serving(monkeypatch):
         run(10)
-    with pytest.raises(ak.ModelError, match="had worked before"):
+    with serving(monkeypatch, is_up=False), pytest.raises(ak.ModelError, match="had worked before"):
         run(60)
     assert len(journal("run")) < 22
-    with serving("solver.socket"):
+    with serving(monkeypatch):
         result = run(80)
     assert result.converged and n_failed(result) == 0 and holds(result, expect(lambda y: sf(3 - 0.3 * np.sin(2 * y))))
 

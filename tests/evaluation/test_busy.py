@@ -177,7 +177,7 @@ def test_refused_options_give_slurms_message_before_any_call(here, slurm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGHUP])
+@pytest.mark.parametrize("ending", [9, 1], ids=["SIGKILL", "SIGHUP"])
 def test_jobs_outlive_the_run_and_are_collected(here, slurm, ending):
     command = ["run", solver_problem(here, GATED), "--slurm", "", "--workers", 2, "--budget", 2, *SAMPLED]
     process = spawn(*command)

@@ -2,8 +2,6 @@
 
 import json
 import os
-import pty
-import resource
 import shutil
 import signal
 import subprocess
@@ -25,6 +23,8 @@ from tests.support import (
     holds,
     journal,
     lines,
+    posix_signals,
+    python,
     solver_problem,
     spawn,
     wait_for,
@@ -49,7 +49,8 @@ def test_only_the_point_that_kills_its_worker_fails():
 @pytest.fixture
 def small_disk(here):
     (disk := here / "disk").mkdir()
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", disk], capture_output=True).returncode:
+    command = ["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", disk]
+    if not shutil.which("mount") or subprocess.run(command, capture_output=True).returncode:
         pytest.skip("a tmpfs cannot be mounted here")
     yield disk
     subprocess.run(["umount", "--lazy", disk], check=True)
@@ -117,7 +118,7 @@ def test_a_run_may_resume_where_it_cannot_see_the_solvers(here, monkeypatch):
     killed_in_mid_call(here, *MC, 4)
     monkeypatch.setattr(psutil, "process_iter", lambda *_: [])
     monkeypatch.setattr("socket.gethostname", lambda: "another")
-    finishing = subprocess.Popen(["sh", "-c", "sleep 4; touch log.go"])
+    finishing = subprocess.Popen(python("import time; time.sleep(4); open('log.go', 'w')"))
     resumed = cli("run", "p.toml", *MC, 4)
     assert finishing.wait() == 0 and "Waiting for 2 calls" in resumed.err
     assert resumed.json["n_calls"] == len(lines(here / "log")) == len(set(lines(here / "log"))) == 4
@@ -125,9 +126,10 @@ def test_a_run_may_resume_where_it_cannot_see_the_solvers(here, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("nohup", [False, True])
+@posix_signals
 def test_a_closed_terminal_is_an_interruption_unless_under_nohup(here, nohup):
     path = solver_problem(here, "open(log, 'a').write('.\\n')\ntime.sleep(0.2)\nprint(3 - x + y)")
-    terminal, its_end = pty.openpty()
+    terminal, its_end = os.openpty()
     handling = signal.SIG_IGN if nohup else signal.SIG_DFL
     process = spawn(
         *("run", path, *WITHOUT_TORCH),
@@ -157,6 +159,8 @@ def test_another_processors_rounding_repeats_no_call(here, monkeypatch, method):
 
 @pytest.mark.slow
 def test_an_analysis_runs_within_a_login_nodes_memory(here):
+    resource = pytest.importorskip("resource", reason="a cluster's login node runs Linux")
+
     def limited():
         resource.setrlimit(resource.RLIMIT_AS, (1_200_000 * 1024,) * 2)
 

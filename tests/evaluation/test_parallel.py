@@ -1,4 +1,3 @@
-import contextlib
 import json
 import os
 import subprocess
@@ -12,6 +11,7 @@ import pytest
 from scipy import stats
 
 import aklearn as ak
+from aklearn.models.external.operating_system import end_tree
 from tests.support import NORMAL, alive, cli, holds, journal, lines, quick, solver_problem, spawn, wait_for, write
 
 PF = stats.norm.sf(3)
@@ -113,8 +113,7 @@ def cluster(tmp_path, request):
             yield address, client, processes[1:], processes[0]
     finally:
         for process in processes:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, 9)
+            end_tree(process.pid)
             process.wait()
 
 
@@ -141,7 +140,7 @@ def test_a_dask_worker_killed_in_mid_call_stays_within_the_budget(here, cluster)
             print(x, file=file)
         if x == 0 and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), 9)
+            os._exit(9)
         return 3 - x
 
     result = ak.estimate(ak.Problem(model, {"x": NORMAL}), executor=cluster[1], budget=30)

@@ -77,16 +77,21 @@ def test_a_missing_program_is_named_before_anything_is_made(here):
 
 
 def test_no_shell_reads_the_command_and_stale_results_stay_behind(here):
-    write("mon solveur.sh", '#!/bin/sh\ntest ! -e "$3" && test "$2" = \'$HOME; *\' && echo "$1" > "$3"').chmod(0o755)
+    check = "assert not os.path.exists(out) and word == '$HOME; * %PATH%'"
+    write("mon solveur.py", f"import os, sys\n_, x, word, out = sys.argv\n{check}\nopen(out, 'w').write(x)")
     write("out.txt", "99")
-    model = 'command = ["./mon solveur.sh", "{{x}}", "$HOME; *", "out.txt"]\noutputs.g.file = "out.txt"'
+    model = (
+        'command = ["python3", "./mon solveur.py", "{{x}}", "$HOME; * %PATH%", "out.txt"]\noutputs.g.file = "out.txt"'
+    )
     path = write("p.toml", '[variables]\nx = {dist="normal", mean=0, std=1}\n[model]\n' + model)
     assert call(path, [1.25]).outputs == {"g": 1.25}
 
 
 @pytest.mark.slow
 def test_a_timeout_ends_the_whole_process_tree(here):
-    body = "if not os.fork():\n    os.setsid()\nopen(log, 'a').write(f'{os.getpid()}\\n')\ntime.sleep(600)"
+    again = "subprocess.Popen([sys.executable, 'solver.py', 'child'], start_new_session=True)"
+    body = f"import subprocess\nif not sys.argv[1:]:\n    {again}\n"
+    body += "open(log, 'a').write(f'{os.getpid()}\\n')\ntime.sleep(600)"
     outcome = call(solver_problem(here, body, "timeout = 3"), [0, 0], str(here))
     assert "timed out after 3 s" in outcome.error and len(lines(here / "log")) == 2
     wait_for(lambda: not any(alive(int(pid)) for pid in lines(here / "log")))

@@ -17,7 +17,7 @@ from aklearn.models.external.number_format import written
 from aklearn.models.external.outputs.rule import Output
 from aklearn.models.external.template import Template
 from tests.models.test_command import call, needs_calculix
-from tests.support import ROOT, cli, holds, journal, said, solver_problem, write
+from tests.support import ROOT, cli, holds, journal, python, said, solver_problem, write
 
 NUMBERS = st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30)
 
@@ -130,7 +130,7 @@ def test_folders_and_patterns_are_copied_as_a_tree(here):
     ("more", "error"),
     [
         ("exit_codes = [0, 8]", None),
-        ("", "Step 2 (sh) ended with exit code 8"),
+        ("", f"Step 2 ({Path(sys.executable).name}) ended with exit code 8"),
         ('exit_codes = [0, 8]\nsuccess = {file = "job.sta", regex = "COMPLETED"}', None),
         ('exit_codes = [0, 8]\nsuccess = {regex = "COMPLETED"}', "success rule 'COMPLETED' matches nothing"),
         (
@@ -140,8 +140,13 @@ def test_folders_and_patterns_are_copied_as_a_tree(here):
     ],
 )
 def test_several_steps_exit_codes_and_rules(here, more, error):
-    steps = ["echo {{x}} > mesh", "echo small pivot >&2; echo COMPLETED > job.sta; cp mesh out; exit 8", "cat out"]
-    command = json.dumps([["sh", "-c", step] for step in steps])
+    solve = "import sys, os; print('small pivot', file=sys.stderr); print('COMPLETED', file=open('job.sta', 'w'))"
+    steps = [
+        "print({{x}}, file=open('mesh', 'w'))",
+        solve + "; os.rename('mesh', 'out'); sys.exit(8)",
+        "print(open('out').read())",
+    ]
+    command = json.dumps(list(map(python, steps)))
     path = write("p.toml", f'[variables]\nx = {{dist="normal", mean=0, std=1}}\n[model]\ncommand = {command}\n{more}')
     outcome = call(path, [1.5], str(here))
     assert outcome.outputs == {"g": 1.5} if error is None else error in outcome.error
@@ -201,7 +206,8 @@ def test_the_check_shows_the_way_of_each_number_and_a_run_reuses_its_call(here):
 def test_the_check_names_each_slip_and_lets_the_user_mend_it(here):
     variables = 'x = {dist="normal", mean=0, std=1}\n'
     variables += 'E = {dist="gumbel", mean=6000, std=300}\nz = {dist="normal", mean=0, std=1}\n'
-    head = f'[variables]\n{variables}[model]\ncommand = ["echo", "s -1\\ns {{{{x}}}}", "{{{{E:5.1f}}}}"]\n'
+    command = json.dumps([*python("import sys; print('s -1'); print('s', *sys.argv[1:])"), "{{x}}", "{{E:5.1f}}"])
+    head = f"[variables]\n{variables}[model]\ncommand = {command}\n"
     checked = ak.check(ak.load(write("p.toml", head + "outputs.g = {regex = 's (\\S+)', row = 0}")), store="run")
     for text in ("NOWHERE", "reads the variable z", "TOO NARROW", "row 0 of 2", "No rule says", "fails at the median"):
         assert text in str(checked)

@@ -20,7 +20,7 @@ from aklearn.models.external.outputs.rule import Output
 from aklearn.models.external.template import Template
 from tests.models.listings import SPAN, abaqus_elements, abaqus_nodes, ansys, nastran, openfoam
 from tests.models.test_command import call
-from tests.support import ROOT, holds, said, solver_problem, write
+from tests.support import ROOT, holds, python, said, solver_problem, write
 
 DISPLACEMENTS, FORCES = "DISPLACEMENT VECTOR", "FORCES OF SINGLE-POINT CONSTRAINT"
 U = "D I S P L A C E M E N T"
@@ -46,7 +46,8 @@ def surely(text, **rule):
 def printing(here, text, rule, limit_state="5 - max(u) - x"):
     write("listing", text)
     head = f'limit_state = "{limit_state}"\n[variables]\nx = {{dist="normal", mean=0, std=1}}\n[model]\n'
-    command = 'command = ["sh", "-c", "cat listing # {{x}}"]\nfiles = ["listing"]\nsuccess = {regex = "."}\n'
+    shown = json.dumps(python("import sys; sys.stdout.buffer.write(open('listing', 'rb').read()) # {{x}}"))
+    command = f'command = {shown}\nfiles = ["listing"]\nsuccess = {{regex = "."}}\n'
     return write("p.toml", f"{head}{command}outputs.u = {{{rule}}}")
 
 
@@ -289,7 +290,10 @@ def test_the_recipe_for_a_binary_result_reads_it_in_a_second_step(here):
     write("extract.py", blocks["py"])
     velocity = np.array([[3.0, 4, 0], [0, 1, 0], [0, 0, 2]])
     meshio.write("made.vtu", meshio.Mesh(np.eye(3), [("triangle", [[0, 1, 2]])], {"U": velocity}), binary=True)
-    steps = [["sh", "-c", "cp made.vtu result.vtu # {{x}}"], [sys.executable, *model["command"][-1][1:]]]
+    steps = [
+        python("import os; os.rename('made.vtu', 'result.vtu') # {{x}}"),
+        [sys.executable, *model["command"][-1][1:]],
+    ]
     text = blocks["toml"].replace(json.dumps(model["command"]), json.dumps(steps))
     text = text.replace('templates = ["job.inp"]', 'files = ["made.vtu"]')
     head = 'limit_state = "9 - largest"\n[variables]\nx = {dist="normal", mean=0, std=1}\n'

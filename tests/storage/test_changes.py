@@ -1,7 +1,6 @@
 """A run folder holds the calls of one model, also where it changes while calls are out, and no call is lost."""
 
 import errno
-import fcntl
 import os
 import shutil
 import signal
@@ -16,7 +15,20 @@ import aklearn as ak
 from aklearn.evaluation.executors import slurm as jobs
 from tests.evaluation.slurm import ask
 from tests.evaluation.test_busy import GATED, LOG, SAMPLED, slurm, started  # noqa: F401
-from tests.support import NORMAL, cli, holds, journal, lines, quick, said, solver_problem, spawn, wait_for, write
+from tests.support import (
+    NORMAL,
+    cli,
+    holds,
+    journal,
+    lines,
+    posix_signals,
+    quick,
+    said,
+    solver_problem,
+    spawn,
+    wait_for,
+    write,
+)
 
 sf = stats.norm.sf
 TIE = {"R": ak.Normal(10, 1), "S": ak.Normal(5, 1)}
@@ -91,6 +103,7 @@ def test_a_helper_that_is_edited_while_jobs_wait_is_refused(here, slurm, source)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("after", ["exit $?", "true"])
+@posix_signals
 def test_a_solver_that_is_killed_behind_a_launcher_is_run_again(here, after):
     body = LOG + "if len(open(log).readlines()) == 1: os.kill(os.getpid(), 9)\nprint(9 + x + y)"
     path = solver_problem(here, body, via=["sh", "-c", f'"$0" "$@"; {after}'])
@@ -161,7 +174,8 @@ def test_another_cluster_in_the_environment_is_refused_before_any_call(here, mon
 def test_a_python_model_that_never_returns_is_timed_out(options):
     def stuck(x):
         if x > 1:
-            signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())  # as within compiled code
+            if hasattr(signal, "pthread_sigmask"):  # as within compiled code
+                signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
             time.sleep(1e6)
         return 9 - x
 
@@ -181,7 +195,7 @@ def test_it_runs_on_a_disk_without_locks(here, monkeypatch, code):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr("filelock.WindowsFileLock._acquire" if os.name == "nt" else "fcntl.flock", refuse)
     results = [ak.estimate(ak.Problem(tie, TIE), "form", store="run") for _ in range(2)]
     assert results[0].converged and results[0].n_calls == results[1].n_calls == len(journal("run"))
 

@@ -12,7 +12,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import aklearn as ak
-from tests.support import NORMAL, WITHOUT_TORCH, cli, holds, journal, quick, said, sf, write
+from tests.support import NORMAL, WITHOUT_TORCH, cli, holds, journal, posix_signals, python, quick, said, sf, write
 
 AUTO, RS = quick("auto"), {"R": ak.Normal(100, 8), "S": ak.Normal(65, 6)}
 FILE = """[definitions]
@@ -42,7 +42,7 @@ def test_a_limit_state_function_is_evaluated_again(here):
 def test_calls_under_another_definition_are_used_where_they_are_true(here, kind):
     write("solver.py", "print({{R}} - {{load}})")
     write("m.py", "def g(R, load):\n    return R - load")
-    command = f'command = ["{sys.executable}", "-S", "solver.py"]\ntemplates = ["solver.py"]'
+    command = 'command = ["python3", "-S", "solver.py"]\ntemplates = ["solver.py"]'
     found = []
     for load in ("1.0*S", "1.2*S"):
         write("p.toml", FILE.format(load=load, model=command if kind == "command" else 'python = "m.py:g"'))
@@ -94,7 +94,7 @@ def test_a_model_resumes_until_what_it_holds_changes(here, model):
 
 
 def test_a_model_that_cannot_be_seen_whole_names_verify(here):
-    problem = ak.Problem(lambda R, S: R - S + subprocess.call(["true"]), RS)
+    problem = ak.Problem(lambda R, S: R - S + subprocess.call(python("")), RS)
     assert "verify" not in said(sampled(problem, 3)) and "verify" in said(sampled(problem, 4))
     assert "verify" not in said(sampled(problem, 6, verify=True))
 
@@ -156,6 +156,7 @@ def test_a_renamed_folder_is_not_cut_by_the_run_that_left_it(here):
     assert (len(journal("run")), len(journal("moved"))) == (9, 3)
 
 
+@posix_signals
 def test_a_journal_that_cannot_grow_is_refused_before_the_call(here):
     script = """
 import os, resource, signal, aklearn as ak

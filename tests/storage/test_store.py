@@ -22,6 +22,7 @@ from tests.support import (
     cli,
     holds,
     lines,
+    posix_signals,
     quick,
     solver_problem,
     spawn,
@@ -192,6 +193,7 @@ def test_kill_9_at_twenty_moments_loses_and_repeats_nothing(here):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
+@posix_signals
 def test_a_signal_ends_the_solvers_and_gives_the_result_so_far(here, number, workers):
     body = (
         "open(log, 'a').write(f'{os.getpid()}\\n')\ntime.sleep(600 * (len(open(log).readlines()) > 12))\nprint(3 - x)"
