@@ -57,8 +57,14 @@ def append_rows(
 ) -> None:
     """Appends the row of each job as it ends, so that a run which is cut off can be resumed."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    failed = []
     with _imported_from(commit), loky.ProcessPoolExecutor(workers) as executor:
         for count, done in enumerate(as_completed([executor.submit(task, job) for job in jobs]), 1):
+            if done.exception():  # raised at the end, so that the other rows are kept
+                failed.append(done)
+                continue
             with path.open("a") as file:
                 file.write(json.dumps(done.result(), separators=(",", ":")) + "\n")
             print(f"\r{count} of {len(jobs)} runs", end="\n" if count == len(jobs) else "", file=sys.stderr, flush=True)
+    for done in failed:
+        done.result()

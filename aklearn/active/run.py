@@ -101,6 +101,6 @@ class ActiveRun(Run):
     def sampler(self, spread: float = 1.0, rough: bool = False) -> ImportanceSampler:
         return ImportanceSampler(self.stream(Purpose.INTEGRATION), spread=spread, rough=rough)
 
-    def samplers(self, count: int) -> list[ImportanceSampler]:
+    def samplers(self, count: int, screened: bool = False) -> list[ImportanceSampler]:
         """Whose errors are independent."""
-        return [ImportanceSampler(rng) for rng in self.stream(Purpose.INTEGRATION).spawn(count)]
+        return [ImportanceSampler(rng, screened=screened) for rng in self.stream(Purpose.INTEGRATION).spawn(count)]

@@ -61,7 +61,10 @@ def local_search(g: Function, u: Array, known: list[DesignPoint]) -> DesignPoint
         if before is not None:
             move, old_gradient, multiplier = before
             hessian = _damped_bfgs(hessian, move, move + multiplier * (gradient - old_gradient))
-        along_u, along_normal = np.linalg.solve(hessian, np.column_stack([u, normal])).T
+        try:
+            along_u, along_normal = np.linalg.solve(hessian, np.column_stack([u, normal])).T
+        except np.linalg.LinAlgError:  # a jump of g has spoilt the curvature that was learned
+            hessian, along_u, along_normal = np.eye(d), u, normal
         pull = (gap - normal @ along_u) / (normal @ along_normal)
         move = -(along_u + pull * along_normal)
         move *= min(_LONGEST_MOVE / np.linalg.norm(move), 1.0)

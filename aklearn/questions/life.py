@@ -79,7 +79,7 @@ class ServiceLife(Question):
     def _look(self, run: ActiveRun, fit: Fit) -> Focus:
         """Each year on its own. Whether the curves are within ``tol`` is left to the conclusion."""
         curves, indices, calendar = self._ensembles(fit.ensemble), self._looked_at(run, fit), self.horizon.calendar(run)
-        samplers = fit.before.samplers if fit.before else run.samplers(len(indices) * len(curves))
+        samplers = fit.before.samplers if fit.before else run.samplers(len(indices) * len(curves), is_slow(run))
         effort = Effort.USUAL if fit.effort == Effort.THOROUGH else Effort.LIGHT  # the conclusion searches anew
         rng, looks = run.stream(Purpose.RENEWAL), []
         for sampler, (curve, index) in zip(samplers, product(curves, indices), strict=True):

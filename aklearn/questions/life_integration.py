@@ -107,7 +107,8 @@ class LifeIntegration:
 
     def __init__(self, run: ActiveRun, horizon: Horizon, ensemble: Ensemble, finished: bool) -> None:
         self._run, self._horizon, self._ensemble, self._finished = run, horizon, ensemble, finished
-        self._calendar, self._rng, sampler = horizon.calendar(run), run.stream(Purpose.RENEWAL), run.sampler()
+        self._calendar, self._rng = horizon.calendar(run), run.stream(Purpose.RENEWAL)
+        (sampler,) = run.samplers(1, screened=is_slow(run))
         self._years: list[Year] = []
         self._samplers: list[ImportanceSampler] = []
         self._steady: set[int] = set()  # the years that have had a large sample

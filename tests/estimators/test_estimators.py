@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import aklearn as ak
+from aklearn.estimators import design_points
 from aklearn.estimators.bm2c import paraboloid_probability
 from aklearn.estimators.chains import Population
 from aklearn.estimators.scaling import by_variance
@@ -197,3 +198,9 @@ def test_form_shows_no_probability_before_it_has_one():
     ak.estimate(ak.Problem(lambda x: 3 - x, {"x": ak.Normal(0, 1)}), "form", progress=shown.append)
     known = [step.pf for step in shown if step.interval != (0, 1)]
     assert known and max(known) < 0.01
+
+
+def test_the_search_for_a_design_point_goes_on_when_its_curvature_is_singular(monkeypatch):
+    monkeypatch.setattr(design_points, "_damped_bfgs", lambda hessian, *_: 0 * hessian)
+    point = design_points.local_search(lambda u: 3 - u[:, 0] + 0.05 * u[:, 1] ** 2, np.array([2.5, 1.0]), [])
+    assert point.beta == pytest.approx(3, abs=0.01)

@@ -48,13 +48,18 @@ class ImportanceSampler:
     """Importance sampling on an ensemble. The density is carried from one call to the next, and searched anew at times.
 
     With ``spread`` the inputs have that standard deviation, as they do in the scaled limit state g(u/λ).
-    A ``rough`` one spares the search for design points.
+    A ``rough`` one spares the search for design points, and a ``screened`` one predicts as ``Prediction`` says.
     """
 
     def __init__(
-        self, rng: np.random.Generator, threshold: float = 0.0, spread: float = 1.0, rough: bool = False
+        self,
+        rng: np.random.Generator,
+        threshold: float = 0.0,
+        spread: float = 1.0,
+        rough: bool = False,
+        screened: bool = False,
     ) -> None:
-        self._rough = rough
+        self._rough, self._screened = rough, screened
         self._rng, self._threshold, self._frame = rng, threshold, Frame(spread)
         self._parts: tuple[ImportanceSampler, ...] = ()  # under evidence: with failure, and without
         self._mixture: Mixture | None = None
@@ -189,7 +194,7 @@ class ImportanceSampler:
             v, weights = mixture.draw(size, self._rng, sequence)
             blocks.append((self._frame.outer(v), weights * self._frame.weights(ensemble, v)))
         u, weights = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-        prediction = Prediction(ensemble, ensemble.lifted(u))
+        prediction = Prediction(ensemble, ensemble.lifted(u), self._screened)
         posterior = PfPosterior(prediction, weights / len(u), self._threshold, self._rng, detail)
         if posterior.mean_pf > 0.5 and self._mixture is not None:
             # Likely failure needs no importance sampling, whose weights would not sum to exactly one.
