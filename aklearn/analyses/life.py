@@ -92,8 +92,12 @@ class Life(Answer):
         if self.last_year == self._asked["survived"]:
             claim = f"The structure does not keep {targets} in year {self.last_year + 1}, the first to come{ends}."
         else:
-            age = f"at least {horizon}" if self.last_year == horizon else self.last_year
-            claim = f"The structure keeps {targets} up to the age of {age}{ends}."
+            reach = (
+                f"up to the age of at least {horizon}"
+                if self.last_year == horizon
+                else f"only up to the age of {self.last_year}"
+            )
+            claim = f"The structure keeps {targets} {reach}{ends}."
         return claim if self.converged else f"The run has not converged. So far: {claim}"
 
     def _assumed(self) -> str:

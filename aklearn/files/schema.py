@@ -23,6 +23,7 @@ def _no_truth_value(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(_no_truth_value)]
+Count = Annotated[int, BeforeValidator(_no_truth_value)]
 Value = Annotated[Number | str, Field(union_mode="left_to_right")]  # text is a formula
 Argument = Value | list[Value] | None  # a list gives each entry of a vector its own
 
@@ -232,11 +233,11 @@ class LifeSpec(_Table):
     #: The parameter that is the age in years.
     time: str | None = None
     #: The last age, at most 1,000.
-    years: StrictInt | None = None
+    years: Count | None = None
     #: The variables that are drawn afresh each year. Theirs is the distribution of one year's extreme.
     renewed: list[str] | str | None = None
     #: The years for which the structure is known to have stood.
-    survived: StrictInt | None = None
+    survived: Count | None = None
     #: The target for having failed by the end of a year.
     beta: Number | None = None
     #: The target for failing within one year.

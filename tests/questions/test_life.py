@@ -184,7 +184,11 @@ def test_it_says_so_if_nothing_changes():
 def test_the_command_line(here):
     write("p.toml", FILE)
     ran = cli("life", "p.toml", *QUICK, "--out", "run", "--csv", "life.csv", "--plot", "life.png")
-    assert ran.code == 4 and "keeps β ≥ 3.8 over the life up to the age of" in ran.out and (here / "life.png").exists()
+    assert (
+        ran.code == 4
+        and "keeps β ≥ 3.8 over the life only up to the age of" in ran.out
+        and (here / "life.png").exists()
+    )
     assert cli("report", "run").code == 0 and 'class="fails"' in (here / "run/report.html").read_text(encoding="utf-8")
     calls, ran = len(journal("run")), cli("life", "p.toml", *QUICK, "--out", "run", "--beta", 3, "--json")
     assert (ran.code, ran.json["last_year"], ran.json["targets"]["beta"]) == (0, 10, 3) and ran.json[
