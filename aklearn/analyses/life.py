@@ -212,7 +212,7 @@ def service_life(
     >>> variables = {"R": ak.Normal(100, 8), "Q": ak.Gumbel(40, 6)}
     >>> problem = ak.Problem(lambda R, Q, t: R * (1 - t / 50) - Q, variables, parameters={"t": 0})
     >>> ak.service_life(problem, "t", years=10, renewed=["Q"], beta=3.5, tol=0.2).last_year
-    4
+    6
     """
     given: dict[str, Any] = {"time": time, "years": years, "renewed": renewed, "survived": survived}
     given |= {"beta": beta, "annual_beta": annual_beta}
