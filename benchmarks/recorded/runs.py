@@ -18,6 +18,7 @@ import aklearn as ak
 Run = Callable[[Path], Any]
 _XY = {"x": ak.Normal(0, 1), "y": ak.Normal(0, 1)}
 _RS = {"R": ak.Lognormal(10, 1), "S": ak.Gumbel(5, 0.8)}
+_ANSWERS = ("result", "sweep", "design", "assessment", "life")
 _VARYING = ("seconds", "crc", "time", "created", "date", "journal_size", "versions")  # keys that differ from run to run
 
 
@@ -39,6 +40,10 @@ def _scattered_load(x: Any, size: Any, seed: Any) -> Any:
 
 def _fragile(x: Any, y: Any) -> Any:
     return np.where(y < -2.2, np.nan, _curved(x, y))
+
+
+def _collapsing(x: Any, y: Any) -> Any:
+    return np.where(_curved(x, y) < 0, np.nan, _curved(x, y))
 
 
 def _beam(R: Any, S: Any, size: Any, depth: Any) -> Any:
@@ -103,6 +108,22 @@ def _given(*evidence: Any) -> Callable[[], ak.Problem]:
     return lambda: ak.Problem(lambda R, S: R - S, _RS, vectorized=True, given=evidence)
 
 
+def _read() -> ak.Problem:
+    given = [ak.Measured("load", 0.5, std=0.3, at={"x": 0})]
+    return _plain(lambda x, y: {"load": x + y + 0.1 * y**2}, limit_state="4 - load", given=given)
+
+
+def _ageing() -> ak.Problem:
+    return _plain(lambda x, y, t: _curved(x, y) - 0.1 * t, parameters={"t": 0.0})
+
+
+def _scattered_pair() -> ak.Problem:
+    limits = {"first": "a", "second": "a + 2 * y + 1"}
+    return ak.Problem(
+        lambda x, y, seed: {"a": _scattered(x, y, seed)}, _XY, limit_state=limits, system="series", noise="stochastic"
+    )
+
+
 _SMALL: dict[str, Any] = {"n": 2000, "cov": 0.2}
 RUNS: dict[str, Run] = {
     "default": _estimate(),
@@ -117,14 +138,20 @@ RUNS: dict[str, Run] = {
     "for study": _estimate(method=ak.Auto(learner="u", stop="beta-bounds", explore=False, calibrate=False)),
     "vector": _estimate(lambda: ak.load("girder-45"), budget=40),
     "failed calls": _estimate(lambda: _plain(_fragile), on_failure="unknown", budget=35),
+    "diverged calls": _estimate(lambda: _plain(_collapsing), on_failure="failure", budget=30),
+    "rounded": _estimate(lambda: _plain(lambda x, y: np.round(_curved(x, y), 1)), budget=30),
     "numerical noise": _estimate(lambda: _plain(_rough, noise="numerical"), budget=35),
     "undeclared noise": _estimate(lambda: _plain(_rough)),
     "stochastic": _estimate(lambda: ak.Problem(_scattered, _XY, noise="stochastic"), budget=500, tol=0.3),
+    "stochastic limit states": _estimate(_scattered_pair, budget=100),
     "free coarse model": _estimate(_coarse(0)),
     "paid coarse model": _estimate(_coarse(0.1)),
     "coarse model of one output": _estimate(_partly_coarse, budget=30),
     "survival": _estimate(_given(ak.Survived(at={"S": 8}))),
     "reading": _estimate(_given(ak.Measured("R", 9, std=0.5))),
+    "reading of an output": _estimate(_read, budget=25),
+    "verdict": lambda folder: ak.assess(_plain(), beta=2.5, store=folder),
+    "life": lambda folder: ak.service_life(_ageing(), "t", years=4, renewed=["x"], budget=20, store=folder),
     "kernel": _estimate(method=ak.Auto(surrogate=ak.Kriging(kernel=RationalQuadratic())), budget=30),
     "regressor": _estimate(method=ak.Auto(surrogate=BayesianRidge()), budget=25),
     "beyond Kriging": _estimate(lambda: ak.load("paraboloid-1000"), budget=500),
@@ -172,7 +199,5 @@ def row_of(name: str) -> dict[str, Any]:
             str(path.relative_to(run)): f"[{','.join(path.read_text().splitlines()[1:500])}]"
             for path in sorted(run.rglob("journal.jsonl"))
         }
-        texts |= {
-            each: path.read_text() for each in ("result", "sweep", "design") if (path := run / f"{each}.json").exists()
-        }
+        texts |= {each: path.read_text() for each in _ANSWERS if (path := run / f"{each}.json").exists()}
     return {"name": name} | {each: json.loads(text, object_pairs_hook=_steady) for each, text in texts.items()}
