@@ -13,7 +13,7 @@ from benchmarks.code import ROOT
 # The words by which code asks about each feature, and the files that are its own.
 FEATURES = {
     "a coarse model": (r"coarse|^(self\.|table\.)?trend$|candidate\.slope", r"coarse|hierarchical|agreement"),
-    "noise": (r"stochastic|numerical|noisy|counts_noise|limit\.noise$|^noise$|space\.seed", r"noise|stochastic/"),
+    "noise": (r"stochastic|numerical|noisy|counts_noise|limit\.noise$|space\.seed", r"noise|stochastic/"),
     "evidence": (
         r"(limit|self)\._?evidence|^evidence$|(ensemble|self)\.given$|inequalities|\.readings|Updated|evidence_|\.observed$",
         r"(?<!gp/)evidence|updat|integration/frame",

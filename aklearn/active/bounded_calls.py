@@ -15,7 +15,6 @@ from aklearn.base.errors import listing
 from aklearn.inputs.system import System
 from aklearn.surrogates.bounds.divergence import OTHER_CAUSE, FailedCalls, failed_region
 from aklearn.surrogates.ensemble import Ensemble
-from aklearn.surrogates.ties import between_steps
 
 _REGION = "The region where the model fails has a probability of about {:.2g}."
 _COLLAPSES = "g explains {} of the failed calls: it is at or beyond its limit there, as in a collapse."
@@ -83,19 +82,18 @@ def _if_collapses(run: ActiveRun, ensemble: Ensemble) -> list[str]:
     if run.policy != "unknown" or ensemble.chosen:
         return []
     own = replace(ensemble, components=ensemble.components[:-1], system=run.trainer.system)
-    return (
-        [_LOOK_LIKE_COLLAPSES] if not run.is_stochastic and np.median(own.call_chance(data.u[~data.ok])) > 0.5 else []
-    )
+    is_likely = run.trainer.learns_from_divergence and np.median(own.call_chance(data.u[~data.ok])) > 0.5
+    return [_LOOK_LIKE_COLLAPSES] if is_likely else []
 
 
-def of_rounding(run: ActiveRun, posterior: PfPosterior) -> list[str]:
+def of_rounding(posterior: PfPosterior) -> list[str]:
     """The warning that the digits of a limit state move Pf."""
-    ensemble, values = posterior.ensemble, run.evaluator.data().values[run.evaluator.data().ok]
-    if not any(ensemble.steps) or not ensemble.counts_noise or not posterior.mean_pf > 0:
+    ensemble = posterior.ensemble
+    if not any(ensemble.steps) or not ensemble.rounded_limits or not posterior.mean_pf > 0:
         return []
     chances = posterior.prediction.chances(0.0)
     for c in np.flatnonzero(ensemble.steps).tolist() if not ensemble.chosen else ():
-        chances[c] = posterior.prediction.chances(-between_steps(values[:, c], ensemble.steps[c]))[c]
+        chances[c] = posterior.prediction.chances(-ensemble.rounded_limits[c])[c]
     unrounded = float(posterior.weights @ posterior.prediction.ensemble.system.probability(chances))
     change = posterior.mean_pf / max(unrounded, 1e-300) - 1
     return [_ROUNDED.format(max(ensemble.steps), change)] if abs(change) > _WORTH_TELLING else []

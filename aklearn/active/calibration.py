@@ -6,7 +6,7 @@ A posterior takes its kernel and hyperparameters as known, and knows nothing of 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from aklearn.active.stopping import NEGLIGIBLE
 from aklearn.base.fitted import CALIBRATION
 from aklearn.estimators.estimate import Interval
-from aklearn.surrogates.error_scale import NOISY_FACTOR
 
 # Relative half-widths of the posterior's interval. Between them the misses on the unsafe side become frequent: a
 # surrogate that is still so unsure has often not met all of the failure region. The default tol stops below the first.
@@ -68,11 +67,6 @@ class Calibration:
 
 
 FITTED = Calibration(**CALIBRATION)
-NOISY = replace(FITTED, unsafe=NOISY_FACTOR, safe=NOISY_FACTOR, wide=0.0)
-
-
-def calibration_for(noise: str | None) -> Calibration:
-    return NOISY if noise else FITTED
 
 
 def betas(pf: float, raw: Interval) -> tuple[float, float]:

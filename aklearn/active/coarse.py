@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from aklearn.active.initial_design import own_design, usual_start
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.interval import Grounds
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Focus, Proposal, State
 from aklearn.base.arrays import Array, farthest, normal_pdf, resample
 from aklearn.base.errors import ModelError
 from aklearn.base.streams import Purpose, stream
+from aklearn.estimators.estimate import Estimate
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.problem.coarse import CoarseLimit
 from aklearn.surrogates.ensemble import Ensemble
@@ -20,6 +24,7 @@ _TRIAL = 2  # times the usual start: fine calls after which an unused coarse mod
 _GROWTH, _BATCH_COST = 5, 0.5  # a batch is one in so many of the coarse calls, and costs at most so many fine ones
 _CHOICE = 5  # doubtful points drawn for each that is called
 _MOST = 600  # coarse calls, beyond which fitting them takes longer than they save
+_ALONE_COV = 0.03  # of the coarse model's own Pf, which is only for comparison
 
 
 def _paid(run: ActiveRun) -> Evaluator | None:
@@ -34,7 +39,9 @@ def start(run: ActiveRun) -> None:
     trainer = run.coarse.trainer
     size = min(_START * usual_start(trainer.size), int(_START_SHARE * run.evaluator.budget / coarse.price))
     if size > usual_start(trainer.size) and coarse.n_calls < size:
-        call(run, own_design("wide", size, trainer.axes, coarse.space, stream(run.seed, Purpose.COARSE_START)), "start")
+        _call(
+            run, own_design("wide", size, trainer.axes, coarse.space, stream(run.seed, Purpose.COARSE_START)), "start"
+        )
 
 
 def accompany(run: ActiveRun, before: Focus | None) -> None:
@@ -44,7 +51,7 @@ def accompany(run: ActiveRun, before: Focus | None) -> None:
     data, ensemble = run.evaluator.data(), before.posterior.ensemble if before else None
     is_used = ensemble is None or any(each.coarse_share(data.u[:1]) is not None for each in ensemble.leaders)
     if is_used or len(data) <= _TRIAL * usual_start(run.coarse.trainer.size):
-        call(run, data.u[data.ok], "accompany", ensemble.coarse if ensemble else None)
+        _call(run, data.u[data.ok], "accompany", ensemble.coarse if ensemble else None)
 
 
 def coarse_calls(run: ActiveRun, state: State) -> Proposal | None:
@@ -61,7 +68,8 @@ def coarse_calls(run: ActiveRun, state: State) -> Proposal | None:
     count = max(min(made // _GROWTH, int(_BATCH_COST / price)), 1)
     drawn = state.posterior.u[np.unique(resample(of_coarse, _CHOICE * count, stream(run.seed, Purpose.COARSE, made)))]
     points = _affordable(coarse, farthest(drawn, coarse.taken, count))
-    return Proposal("learn", points, for_coarse=True) if len(points) else None
+    call = partial(_call, run, why="learn", known=state.ensemble.coarse)
+    return Proposal("learn", points, call=call) if len(points) else None
 
 
 def _doubts(posterior: PfPosterior) -> tuple[Array, Array]:
@@ -82,7 +90,7 @@ def _affordable(coarse: Evaluator, points: Array) -> Array:
     return points[coarse.cache.unanswered(coarse.space.to_physical(points))][: coarse.remaining]
 
 
-def call(run: ActiveRun, points: Array, why: str, known: Ensemble | None = None) -> None:
+def _call(run: ActiveRun, points: Array, why: str, known: Ensemble | None = None) -> None:
     """Calls it at the new points, and notes what its surrogate, if one is ``known``, expects there."""
     if not ((coarse := _paid(run)) and len(points := _affordable(coarse, points))):
         return
@@ -94,3 +102,11 @@ def call(run: ActiveRun, points: Array, why: str, known: Ensemble | None = None)
     rows = np.flatnonzero(coarse.calls.has_numbers(np.arange(coarse.n_calls)))
     if len(rows) and isinstance(coarse.limit, CoarseLimit):
         coarse.limit.require_some(coarse.calls.outputs(rows[:1]))
+
+
+def with_pf_alone(run: ActiveRun, estimate: Estimate, grounds: Grounds, cov: float) -> Estimate:
+    """With the Pf that the coarse model gives on its own."""
+    if grounds.posterior is None or (rough := (ensemble := grounds.posterior.ensemble).coarse) is None:
+        return estimate
+    alone = run.sampler().integrate_finely(rough.at(ensemble.fixed), run.evaluator.data().u, _ALONE_COV)
+    return estimate.with_details(coarse={"pf": alone.pf})

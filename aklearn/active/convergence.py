@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -56,8 +56,8 @@ def calls_needed(steps: Sequence[Step], owed: int = 0) -> int | None:
     return int(float(f"{more:.1g}" if more < 100 else f"{more:.2g}"))
 
 
-def advice(ensemble: Ensemble, steps: Sequence[Step], budget: int) -> list[str]:
-    """What keeps the run from converging soon, with the remedy."""
+def advice(ensemble: Ensemble, steps: Sequence[Step], budget: int, known: Collection[str] = ()) -> list[str]:
+    """What keeps the run from converging soon, with the remedy. The ``known`` causes are left out."""
     if not steps or steps[-1].n_calls - steps[0].n_calls < _SETTLED:
         return []
     needed, made = calls_needed(steps), steps[-1].n_calls
@@ -65,7 +65,7 @@ def advice(ensemble: Ensemble, steps: Sequence[Step], budget: int) -> list[str]:
         return []
     if ensemble.failed and not ensemble.failed.explained.all():
         return [FAILS_ELSEWHERE]
-    causes = {each.difficulty for each in ensemble.leaders} - ({"noise"} if not ensemble.counts_noise else set())
+    causes = {each.difficulty for each in ensemble.leaders} - set(known)
     found = [remedy for cause, remedy in _REMEDIES.items() if cause in causes][:1]
     return [*found, *[STALLED] * (len(steps) >= _ENOUGH and (needed is None or made + needed > budget))]
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from aklearn.active.calibration import Calibration, betas, unseen_share
 from aklearn.active.integration.pf_posterior import PfPosterior
-from aklearn.active.integration.updated import UpdatedPosterior
 from aklearn.active.run import ActiveRun
 from aklearn.active.seen import Seen
 from aklearn.active.stopping import NEGLIGIBLE, Step
@@ -166,9 +165,9 @@ def _details(posterior: PfPosterior, grounds: Grounds) -> dict[str, object]:
         "uncalibrated_interval": posterior.uncalibrated_interval,
         "calibrated_interval": interval_of(replace(grounds.alone(posterior), earlier=grounds.earlier)),
     }
-    if isinstance(posterior, UpdatedPosterior) and (held := posterior.inequalities):
-        of_evidence = grounds.alone(held).without_allowances()
-        details |= {"evidence_probability": held.pf, "evidence_interval": interval_of(of_evidence)}
+    for name, other in posterior.beside.items():
+        interval = interval_of(grounds.alone(other).without_allowances())
+        details |= {f"{name}_probability": other.pf, f"{name}_interval": interval}
     return details
 
 

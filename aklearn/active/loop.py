@@ -107,9 +107,9 @@ def _assessed(
 def _call(run: ActiveRun, state: State, proposal: Proposal | None) -> None:
     """Evaluates the proposal's points, with the learner's choice for the rest of the batch."""
     evaluator = run.evaluator
-    why, given, notes, for_coarse = proposal or Proposal("learn", np.empty((0, evaluator.space.dimension)))
-    if for_coarse:
-        return coarse.call(run, given, why, state.ensemble.coarse)
+    why, given, notes, call = proposal or Proposal("learn", np.empty((0, evaluator.space.dimension)))
+    if call:
+        return call(given)
     if notes:
         return _evaluate(evaluator, given, notes)
     given = evaluator.space.within_ranges(given)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from aklearn.active import noise
 from aklearn.active.acquisition.bisection import bisecting_call
 from aklearn.active.acquisition.confirmation import confirming_call
 from aklearn.active.acquisition.exploration import exploring_calls
@@ -19,7 +20,7 @@ PROPOSERS: list[Callable[[ActiveRun, State], Proposal | None]] = [
     minimising_calls,
     exploring_calls,
     confirming_call,
-    probing_call,
+    noise.only_without(probing_call),
     coarse_calls,
     counting_calls,
 ]

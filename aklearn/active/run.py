@@ -74,10 +74,6 @@ class Run:
         space = self.evaluator.space
         return space.dimension - space.ranged * space.pinned
 
-    @property
-    def is_stochastic(self) -> bool:
-        return self.evaluator.limit.noise == "stochastic"
-
 
 @dataclass(frozen=True)
 class ActiveRun(Run):

@@ -73,10 +73,10 @@ class Seen(NamedTuple):
 
 
 def _ignorance(run: ActiveRun) -> str:
-    """A coarse model gives the trend, so that with one the calls need not span the variables."""
+    """Where a trend is known beforehand, the calls need not span the variables."""
     data = run.evaluator.data()
-    if len(data) < (usual := usual_start(1 if run.coarse else run.trainer.size)):
+    if len(data) < (usual := usual_start(run.trainer.unknowns)):
         return f"{len(data)} calls are too few to say anything: the usual start alone takes {usual}."
-    if not run.coarse and (count := run.trainer.unspanned(data)):
+    if run.trainer.unknowns == run.trainer.size and (count := run.trainer.unspanned(data)):
         return f"The calls do not differ in {count} of the {run.trainer.size} directions, and say nothing of those."
     return ""

@@ -119,9 +119,12 @@ class State:
 
 
 class Proposal(NamedTuple):
-    """Points to call, and why. The learner fills the batch, unless they come with ``notes`` or are ``for_coarse``."""
+    """Points to call, and why. The learner fills the batch, unless they come with ``notes``.
+
+    Points that are not for the model itself come with their own way to ``call`` them.
+    """
 
     why: str
     points: Array
     notes: Sequence[Note] = ()
-    for_coarse: bool = False
+    call: Callable[[Array], None] | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from aklearn.analyses.assess import posed_assessment
+from aklearn.analyses.coarse import CoarseSessions
 from aklearn.analyses.design import posed_design
 from aklearn.analyses.driver import Analysis
 from aklearn.analyses.life import posed_life
 from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import Reporter
 from aklearn.analyses.result import Result
-from aklearn.analyses.session import coarse_session, forewarnings
+from aklearn.analyses.session import forewarnings
 from aklearn.analyses.settings import Settings
 from aklearn.analyses.sweep import posed_sweep
 from aklearn.base.arrays import Array
@@ -28,7 +29,8 @@ from aklearn.base.errors import InputError, check_count, listing, suggestion
 from aklearn.evaluation.evaluator import Wanted
 from aklearn.files.table import Table, entry_names, read_table
 from aklearn.inputs.space import InputSpace
-from aklearn.methods.base import KRIGING_REACH, Method, is_beyond_kriging, objections, uses_coarse
+from aklearn.methods.base import KRIGING_REACH, Method, is_beyond_kriging
+from aklearn.methods.objections import objections
 from aklearn.problem.problem import Problem, analysed_limit_of
 from aklearn.storage.store import Store
 from aklearn.storage.told import record_told
@@ -129,7 +131,7 @@ class AskTell:
         doubts = [*objections(self._settings.method, self._limit), *posed.warnings]
         self._warnings = forewarnings(self._limit, 1, posed.also_read, doubts)
         self._memory = Store(self._limit)
-        self._coarse_memory = Store(self._limit.coarse) if self._limit.coarse else None
+        self._coarse = CoarseSessions(self._limit, self._settings.method, self._folder)
         self._finished: Result | None = None
 
     @contextmanager
@@ -140,9 +142,8 @@ class AskTell:
 
     def _analysed(self, store: Store, batch: int = 1, asking: bool = False) -> Result:
         """aklearn calls a coarse model itself, also here."""
-        settings, limit = replace(self._settings, batch=batch), self._limit
-        opened = coarse_session(limit, self._folder, memory=self._coarse_memory)
-        with opened if uses_coarse(settings.method, limit) else nullcontext() as coarse:
+        settings = replace(self._settings, batch=batch)
+        with self._coarse.opened() as coarse:
             return Analysis(self._posed, settings, store, None, Reporter(), self._warnings, coarse=coarse).run(asking)
 
     def ask(self, n: int = 1, *, again: bool = True) -> list[dict[str, float]]:
@@ -173,10 +174,9 @@ class AskTell:
         another value is kept under that value.
         """
         limit, names = self._limit, tuple(self._limit.space.names)
-        needed = sorted("g" if name == limit.model.alias else name for name in limit.needed_outputs())
+        needed = limit.told_outputs
         bare = "result" if "g" in names else "g"
-        wanted = [[bare]] if limit.direct or not needed else [needed, [bare]]
-        wanted = [needed] if limit.evidence.learned else wanted  # g alone would say nothing of the evidence
+        wanted = limit.told_columns(bare)
         parameters = [name for name, value in limit.parameters.items() if isinstance(value, Real) and name != bare]
         optional = [*parameters, *(name for name in limit.perhaps_needed if name != limit.model.alias)]
         if isinstance(points, str | os.PathLike):

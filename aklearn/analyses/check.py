@@ -12,15 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from aklearn.analyses.session import coarse_session, session
+from aklearn.analyses.coarse import CoarseSessions
+from aklearn.analyses.session import session
 from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, ModelError, listing
 from aklearn.base.text import aligned, canonical, printable
 from aklearn.evaluation.evaluator import Evaluator
-from aklearn.evaluation.suspicions import SCATTERS, remarks
+from aklearn.evaluation.noise import SCATTERS
+from aklearn.evaluation.suspicions import remarks
 from aklearn.inputs.marginal import moments_of
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.trend import Trend
+from aklearn.methods.auto import Auto
 from aklearn.models.external.command import CommandModel
 from aklearn.models.model import Blame, NoOutputs, Workplace
 from aklearn.problem.coarse import CoarseLimit
@@ -108,7 +111,10 @@ def check(
         errors.append(str(error))
     if call and model.runnable and not errors:
         folder = None if store is None else Path(store).absolute()
-        with session(limit, folder, accept_changed_model) as (calls, runner), coarse_session(limit, folder) as coarse:
+        with (
+            session(limit, folder, accept_changed_model) as (calls, runner),
+            CoarseSessions(limit, Auto(), folder).opened() as coarse,
+        ):
             evaluator, before = Evaluator(limit, calls, runner, budget=len(calls.calls) + 3), len(calls.calls)
             try:
                 median = space.to_physical(np.zeros((1, space.dimension)))
@@ -121,9 +127,9 @@ def check(
                 outputs, margins, section = _median_call(evaluator, is_new)
                 sections += [section, *scatter]
                 errors += _mixed_rows(evaluator, median)
-                if limit.coarse is not None:
-                    evaluator.budget = sys.maxsize
-                    evaluator.add_coarse(coarse)
+                evaluator.budget = sys.maxsize
+                coarse.attach(evaluator)
+                if evaluator.coarse is not None:
                     _side_by_side(
                         evaluator,
                         median,

@@ -14,7 +14,7 @@ import numpy as np
 from aklearn.active.interval import Grounds
 from aklearn.active.run import ActiveRun, Run
 from aklearn.analyses import record
-from aklearn.analyses.agreement import with_coarse
+from aklearn.analyses.coarse import CoarseSession
 from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import Reporter
 from aklearn.analyses.recall import cheap_values, still_holds
@@ -29,12 +29,10 @@ from aklearn.evaluation.evaluator import Evaluator, Wanted
 from aklearn.evaluation.executors.local import Runner
 from aklearn.evaluation.suspicions import suspicions
 from aklearn.explain.source import Source
-from aklearn.methods.base import cut_short, estimates, prepared, uses_coarse
-from aklearn.models.identity.parts import Identity
+from aklearn.methods.base import cut_short, estimates, prepared
 from aklearn.storage import corrections
 from aklearn.storage.results import read_result, save_result
 from aklearn.storage.store import Store
-from aklearn.storage.tables import coarse_calls
 
 # Finished analyses of this release and later ones stay finished, so that an upgrade costs no calls.
 _ANSWERS_SINCE = "0.1.0"
@@ -59,12 +57,11 @@ class Analysis:
         warnings: Sequence[str] = (),
         *,
         keep_busy: bool = False,
-        coarse: tuple[Store, Runner] | None = None,
+        coarse: CoarseSession,
     ) -> None:
-        """``coarse`` is the session of a coarse model that costs something."""
         self.limit = limit = posed.limit
         self.settings, self.store, self._report, self._runner = settings, store, report, runner
-        self._forewarnings, self._question, self._completed = warnings, posed.question.name, posed.completed
+        self._question, self._completed = posed.question.name, posed.completed
         self._shown, self._cheap, self._observe = posed.shown, posed.cheap, posed.observe
         self._setup = settings.describe(posed.problem.name, self._shown) | record.described(posed)
         self._made, self._aims_at_tol = (
@@ -79,13 +76,8 @@ class Analysis:
             "on_wait": lambda: report.tick(self._now()),
         }
         self.evaluator = Evaluator(limit, store, runner, keep_busy=keep_busy, **hooks, **options)
-        if uses_coarse(settings.method, limit):
-            self.evaluator.add_coarse(coarse, on_wait=hooks["on_wait"])
-            self._forewarnings = [*warnings, *(coarse[0].warnings if coarse else ())]
-        self._unused_coarse: dict[str, Any] = {}
-        count, cost = coarse_calls(store.folder) if coarse is None else (0, None)
-        if count and (cost := (limit.coarse and limit.coarse.cost) or cost):
-            self.evaluator.prepaid, self._unused_coarse = count * cost, {"n_calls": count, "cost": cost}
+        coarse.attach(self.evaluator, hooks["on_wait"])
+        self._coarse, self._forewarnings = coarse, [*warnings, *coarse.warnings]
 
     def _width(self) -> int:
         workers = self._runner.width if self._runner else 1
@@ -182,9 +174,7 @@ class Analysis:
             and self.settings.tol < estimate.half_width < np.inf
         ):
             estimate = estimate.ended(estimate.status, f"The interval is wider than tol ({self.settings.tol:.1%}).")
-        estimate = (
-            estimate.with_details(coarse=self._unused_coarse) if self._unused_coarse else with_coarse(estimate, run)
-        )
+        estimate = self._coarse.completed(estimate, run)
         self._record(estimate)
         grounds = Grounds.of(run, explored=finished) if isinstance(run, ActiveRun) else None
         result = Result(
@@ -230,9 +220,7 @@ class Analysis:
         """What must be the same for a finished analysis to be the answer to this one."""
         options = replace(self.settings, budget=0, batch=0, retries=0)
         paid = self.evaluator.n_calls - sum(note.get("why") == "verify" for note in self.evaluator.calls.notes.values())
-        coarse = self.evaluator.coarse and self.evaluator.coarse.limit
-        more = [coarse.cost, (coarse.model.identity() or Identity({})).key] if coarse else []
-        more += [self.limit.evidence.digest] if self.limit.evidence else []
+        more = [*self._coarse.key, *self.limit.evidence.mark.values()]
         return options.fingerprint(self.limit.digest(), paid, _ANSWERS_SINCE, *more)
 
     def _former_warnings(self) -> list[str]:

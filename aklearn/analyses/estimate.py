@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from aklearn.analyses.coarse import CoarseSessions
 from aklearn.analyses.driver import Analysis
 from aklearn.analyses.pinning import pinned
 from aklearn.analyses.posed import Posed
 from aklearn.analyses.progress import reporter
 from aklearn.analyses.result import Progress, Result
-from aklearn.analyses.session import coarse_session, forewarnings, session, told_session
+from aklearn.analyses.session import forewarnings, session, told_session
 from aklearn.analyses.settings import Settings
 from aklearn.base.errors import InputError, suggestion
 from aklearn.evaluation.executors.local import Runner
@@ -23,7 +24,8 @@ from aklearn.explain.source import Source
 from aklearn.methods import as_method
 from aklearn.methods.active import ActiveMethod
 from aklearn.methods.auto import Auto
-from aklearn.methods.base import Method, objections, uses_coarse
+from aklearn.methods.base import Method
+from aklearn.methods.objections import objections
 from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, analysed_limit_of, limit_of
 from aklearn.storage import corrections
@@ -115,10 +117,9 @@ def analyse(posed: Posed, method: Any, **options: Any) -> Any:
     if o.keep_busy and not active:
         doubts.append(f"--keep-busy (keep_busy=) has no effect on {settings.method.name}, which is no active method.")
     warnings = forewarnings(posed.shown, o.retries, posed.also_read, doubts)
-    has_coarse = uses_coarse(settings.method, limit)
     with (
         opened as (calls, runner),
-        coarse_session(limit, folder, o.executor, o.workers, o.batch) if has_coarse else nullcontext() as coarse,
+        CoarseSessions(limit, settings.method, folder).opened(o.executor, o.workers, o.batch) as coarse,
         reporter(o.progress if runner else False, settings.budget, folder if runner else None) as report,
     ):
         keep_busy = o.keep_busy and active

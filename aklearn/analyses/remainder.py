@@ -11,6 +11,7 @@ from aklearn.base.arrays import Array, beta_of
 from aklearn.base.errors import listing
 from aklearn.evaluation.dispatch import OutOfCalls
 from aklearn.evaluation.evaluator import Evaluator
+from aklearn.evaluation.noise import repeatable
 from aklearn.inputs.field import REMAINDERS
 
 _WHOLE = 0.999  # of the variance; so little left out is not worth a call
@@ -32,7 +33,7 @@ def remainder_warnings(evaluator: Evaluator, pf: float, tol: float, may_call: bo
     x = evaluator.calls.x[data.rows[[np.argmin(np.abs(g))]]].repeat(REMAINDERS + 1, axis=0)
     x[:, [space.layout.columns(name)[-1] for name in fields]] = np.arange(REMAINDERS + 1)[:, None]
     with contextlib.suppress(OutOfCalls):
-        if may_call and evaluator.runs_model and space.seed in (None, *used):
+        if may_call and evaluator.runs_model and len(repeatable(evaluator.limit, data.rows)):
             values = evaluator.margin(x, "failure", {"why": "remainder"})
             (central,) = evaluator.margin(space.layout.centre[None], "failure")
             with np.errstate(all="ignore"):
@@ -40,7 +41,7 @@ def remainder_warnings(evaluator: Evaluator, pf: float, tol: float, may_call: bo
             shift, scatter = (
                 (float(moves.mean()), float(np.mean(moves**2))) if np.isfinite([*moves, central]).all() else (9, 9)
             )
-            if evaluator.limit.evidence.learned and (moved := _moved_readings(evaluator, x)):
+            if moved := _moved_readings(evaluator, x):
                 return [
                     f"The expansion drops {lost}, and adding that back moves {moved} by over half its std. {remedy}"
                 ]

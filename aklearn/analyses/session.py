@@ -5,8 +5,8 @@ from __future__ import annotations
 import logging
 import shutil
 import warnings
-from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -32,18 +32,18 @@ def session(
     executor: Any = None,
     workers: int = 1,
     batch: int = 1,
-    memory: Store | None = None,
+    open_store: Callable[[LimitState, Path | None, bool], Store] = Store,
 ) -> Iterator[tuple[Store, Runner]]:
-    """``memory`` holds the calls where there is no folder and they must outlast the session."""
+    """The store and the runner, with the calls collected that an earlier run left under way."""
     check_count("workers", workers, most=MOST_AT_ONCE)
     with (
         interruptible(),
         closing(open_runner(limit.model, folder, executor, workers, batch)) as runner,
-        closing(memory or Store(limit, folder, accept_changed_model)) as store,
+        closing(open_store(limit, folder, accept_changed_model)) as store,
     ):
         if store.provenance is not None:
             runner.workplace = replace(runner.workplace, model=store.provenance.key)
-            if len(store.calls) and not limit.is_coarse and (unseen := store.provenance.unseen):
+            if unseen := store.unseen:
                 logging.getLogger("aklearn").warning(
                     f"Stored calls are reused ({len(store.calls):,}). A change would go unseen in: "
                     f"{listing(unseen, 6, '; ')}. --verify (verify=True) repeats one call to test that."
@@ -64,21 +64,6 @@ def told_session(limit: LimitState, folder: Path, accept_changed_model: bool) ->
     """That of a model which the user runs, and which so has no runner."""
     with closing(Store(limit, folder, accept_changed_model)) as store:
         yield store, None
-
-
-def coarse_session(
-    limit: LimitState,
-    folder: Path | None,
-    executor: Any = None,
-    workers: int = 1,
-    batch: int = 1,
-    memory: Store | None = None,
-) -> AbstractContextManager[tuple[Store, Runner] | None]:
-    """That of a coarse model that costs something, in a folder of its own."""
-    if limit.coarse is None or not limit.coarse.cost:
-        return nullcontext()
-    own = folder and folder.absolute() / "coarse"
-    return session(limit.coarse, own, False, executor, workers, batch, None if folder else memory)
 
 
 def _collect(limit: LimitState, folder: Path, store: Store) -> None:

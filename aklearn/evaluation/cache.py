@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.base.text import canonical
+from aklearn.evaluation.evidence import still_valid
 from aklearn.evaluation.nearby import Nearby
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage.calls import Calls, Note
@@ -27,7 +29,7 @@ class Data:
     notes: list[Note]
     rows: Array
     outputs: dict[str, Array] = field(default_factory=dict)
-    observed: Array | None = None  # the evidence's quantities that read outputs
+    observed: Sequence[Array] = ()  # the evidence's quantities that read outputs
 
     def __len__(self) -> int:
         return len(self.u)
@@ -39,7 +41,7 @@ class Data:
     def take(self, keep: Array) -> Data:
         index = np.arange(len(self))[keep]
         outputs = {name: column[index] for name, column in self.outputs.items()}
-        notes, observed = [self.notes[i] for i in index], None if self.observed is None else self.observed[index]
+        notes, observed = [self.notes[i] for i in index], [each[index] for each in self.observed]
         return Data(self.u[index], self.values[index], notes, self.rows[index], outputs, observed)
 
 
@@ -90,7 +92,8 @@ class Cache:
         rows = self.rows
         rows = rows[np.all(np.abs(self._u[rows]) < 40, axis=1)]  # calls made under other distributions may lie outside
         notes = [self.calls.notes.get(row, {}) for row in rows.tolist()]
-        notes = [self._own(note) if note.get("for") == self.digest else self._inherited(note) for note in notes]
+        own = partial(still_valid, self.limit)
+        notes = [own(note) if note.get("for") == self.digest else self._inherited(note) for note in notes]
         # In the order proposed, so that the result does not depend on which worker was quickest.
         order = np.argsort([note.get("order", row) for note, row in zip(notes, rows, strict=True)], kind="stable")
         values = self.values(self._x[rows], rows)
@@ -98,18 +101,9 @@ class Cache:
         needed = (self.limit.needed | self.limit.perhaps_needed).items()
         outputs = {name: found[key if key in found else name] for key, name in needed if {key, name} & found.keys()}
         observed = np.full((len(rows), len(self.limit.evidence.learned)), np.nan)
-        if observed.size and (good := np.isfinite(values).all(axis=1)).any():
+        if (good := np.isfinite(values).all(axis=1)).any():
             observed[good] = self.limit.observed(self._x[rows[good]], self.calls.outputs(rows[good], self._needed))
-        return Data(self._u[rows], values, notes, rows, outputs, observed).take(order)
-
-    def _own(self, note: Note) -> Note:
-        """Without the steps and the predictions that were for other evidence."""
-        evidence = self.limit.evidence
-        if note.get("given") == (evidence.digest if evidence else None):
-            return note
-        kept = {key: value for key, value in note.items() if key not in ("stage", "draw")}
-        earlier = {"at_pf": note["step"]["pf"]} if "step" in note else {}
-        return kept | earlier | {"expected": note.get("expected", [])[: len(self.limit.formulas)]}
+        return Data(self._u[rows], values, notes, rows, outputs, list(observed.T)).take(order)
 
     def _inherited(self, note: Note) -> Note:
         """What still holds of a call made for another limit state: a test of the same outputs stays a test."""
@@ -220,8 +214,8 @@ class Cache:
         if computed.any() and (computed := computed & self.calls.has_numbers(rows)).any():
             own = x[computed], {name: column[computed] for name, column in outputs.items()}
             values[computed] = self.limit.components(*own)
-            if self.limit.evidence.learned:  # a call that lacks what the evidence reads has failed too
-                values[np.flatnonzero(computed)[~np.isfinite(self.limit.observed(*own)).all(axis=1)]] = np.nan
+            # A call that lacks what the evidence reads has failed too.
+            values[np.flatnonzero(computed)[~np.isfinite(self.limit.observed(*own)).all(axis=1)]] = np.nan
         if told.any():
             values[told] = self.limit.told_margin(outputs[self._told_g][told])
         return values

@@ -55,12 +55,13 @@ class Dispatcher:
         retries: int,
         on_call: Callable[[], None],
         on_wait: Callable[[], None],
+        streak: Streak,
     ) -> None:
         self._cache, self._store, self._runner, self._budget = cache, store, runner, budget
         self._on_failure, self._retries, self._on_call = on_failure, retries, on_call
         self._waiting: deque[Task] = deque()
         self._fatal: BaseException | None = None
-        self.streak, self._is_out = Streak(cache), False
+        self.streak, self._is_out = streak, False
         self._failures, self._last_failed, self._required = 0, -1, cache.limit.required_outputs()
         self.succeeded, self._on_wait = False, on_wait
         self.offered = self.worked = 0.0  # seconds of the workers' time while calls were awaited, and spent on them

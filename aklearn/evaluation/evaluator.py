@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from aklearn.base.arrays import Array
 from aklearn.base.errors import InputError, StoreError, listing
 from aklearn.base.streams import Purpose, stream
 from aklearn.evaluation.cache import Cache, Data
-from aklearn.evaluation.coarse import FreeCalls
 from aklearn.evaluation.dispatch import MEND_OR_SAY, Dispatcher, OutOfCalls, stopped
 from aklearn.evaluation.executors.local import Runner, Task
-from aklearn.evaluation.outages import CONTROL
-from aklearn.inputs.seed import FORMERLY_LARGEST, LARGEST, seeds
+from aklearn.evaluation.free_coarse import FreeCalls
+from aklearn.evaluation.noise import Seeds, require_repeatable
+from aklearn.evaluation.outages import CONTROL, Streak
 from aklearn.inputs.system import System
 from aklearn.models.model import Blame, Outcome
-from aklearn.problem.coarse import CoarseLimit
 from aklearn.problem.limit_state import LimitState
 from aklearn.storage.calls import Note
 from aklearn.storage.store import Store
@@ -46,8 +44,8 @@ class Evaluator:
     """
 
     coarse: Evaluator | FreeCalls | None = None
-    _partner: Evaluator | None = None
-    prepaid = 0.0  # of the budget, on the calls of a coarse model that this run does not use
+    partners: Sequence[Evaluator] = ()  # which draw on the same budget
+    prepaid = 0.0  # of the budget, on calls that this run does not use
 
     def __init__(
         self,
@@ -75,12 +73,12 @@ class Evaluator:
         cache.recall(rows[ok] if on_failure == "stop" and runner is not None else rows)
         if on_failure == "stop" and runner is None and not ok.all():
             raise stopped(cache, store, int(rows[~ok][0]), MEND_OR_SAY)
-        stored_seeds = self.calls.x[rows[ok], self.space.seed] if self.space.seed is not None else np.empty(0)
-        self._largest_seed = FORMERLY_LARGEST if np.any(stored_seeds > LARGEST) else LARGEST
+        self.seeded = Seeds(self.space.seed, seed, self.calls.x[rows[ok]])
         self._dispatcher = None
         if runner is not None:
+            streak = Streak(cache, self._minds_outages)
             self._dispatcher = Dispatcher(
-                cache, store, runner, lambda: self._allowance, on_failure, retries, on_call, on_wait
+                cache, store, runner, lambda: self._allowance, on_failure, retries, on_call, on_wait, streak
             )
             runner.job_folders = keep_busy
             self._dispatcher.succeeded = bool(ok.any())
@@ -91,20 +89,15 @@ class Evaluator:
 
     @property
     def n_paid(self) -> int:
-        """With the calls of a coarse model that has since been replaced, which stay spent."""
-        return self.n_calls + (self.store.discarded if self.limit.is_coarse else 0)
+        """The calls that count against the budget."""
+        return self.n_calls
 
-    def add_coarse(self, opened: tuple[Store, Runner] | None, **hooks: Any) -> None:
-        """With its store and its runner, unless it is free. Its failed calls never stop a run."""
-        assert isinstance(self.limit.coarse, CoarseLimit)
-        limit = self.limit.coarse.with_stand_ins(self._first_outputs)
-        if opened is None:
-            self.coarse = FreeCalls(limit)
-        else:
-            self.coarse = other = Evaluator(limit, *opened, budget=self.budget, on_failure="unknown", **hooks)
-            self._partner, other._partner = other, self
+    @property
+    def _minds_outages(self) -> bool:
+        """Whether a row of failed calls may be an outage that would change the answer. A mere formula has none."""
+        return self.limit.model.outputs != ()
 
-    def _first_outputs(self) -> dict[str, Array]:
+    def first_outputs(self) -> dict[str, Array]:
         """Those of the first call that gave a number, if any has."""
         data = self.data()
         first = np.flatnonzero(data.ok)[:1]
@@ -113,8 +106,7 @@ class Evaluator:
     @property
     def _allowance(self) -> int:
         """How many of its own calls the budget pays for, beside those of the other model."""
-        other = self._partner
-        left = self.budget - (other.price * (other.n_paid + len(other.asked)) if other else self.prepaid)
+        left = self.budget - self.prepaid - sum(each.price * (each.n_paid + len(each.asked)) for each in self.partners)
         return math.floor(left / self.price + _ROUNDING) - (self.n_paid - self.n_calls)
 
     @property
@@ -150,15 +142,15 @@ class Evaluator:
 
     def collect_interrupted(self) -> None:
         """Record the calls that have ended since the run was interrupted."""
-        for each in (self, self._partner):
-            if each is not None and each._dispatcher is not None:
+        for each in (self, *self.partners):
+            if each._dispatcher is not None:
                 each._dispatcher.collect_interrupted()
 
     @property
     def is_after_suspect_streak(self) -> bool:
         """Whether the latest calls have failed as in an outage, and nothing has shown since that the model works."""
         streak = self._dispatcher.streak if self._dispatcher and self.on_failure != "stop" else None
-        return bool(streak and streak.is_suspect and not self.limit.is_coarse and self.limit.model.outputs != ())
+        return bool(streak and streak.is_suspect and streak.may_be_outage)
 
     def retry_streak(self) -> None:
         """Where an earlier run has ended on such a streak, repeat its last call. If that works, it was an outage."""
@@ -190,14 +182,7 @@ class Evaluator:
 
     def signed(self, note: Note) -> Note:
         """With the limit state and the outputs for which it holds."""
-        given = {"given": self.limit.evidence.digest} if self.limit.evidence else {}
-        return {"for": self.cache.digest, "of": self.cache.outputs_digest, **given, **note}
-
-    def seeded(self, x: Array, first: int, stream: int = 0) -> Array:
-        """For a stochastic model, with the seeds of the run's calls from the ``first`` on."""
-        if self.space.seed is not None:
-            x[:, self.space.seed] = seeds([self._seed, stream], first, len(x), self._largest_seed)
-        return x
+        return {"for": self.cache.digest, "of": self.cache.outputs_digest, **self.limit.evidence.mark, **note}
 
     def evaluate(self, u: Array, notes: Sequence[Note]) -> None:
         """Run points of standard normal space, each with its note. The answers come through ``data``.
@@ -285,8 +270,7 @@ class Evaluator:
         """Repeat a stored call, and refuse the folder if it now gives other outputs."""
         if self._runner is None or not self.data().ok.any():
             return
-        if self.space.seed is not None and self.space.seed not in self.limit.columns:
-            raise InputError("A stochastic model can be verified only if it takes its seed. Give it the input seed.")
+        require_repeatable(self.limit)
         if not self.remaining:
             raise InputError(f"Verifying takes one call, and the budget of {self.budget:,} is spent. Raise it.")
         task, outcome, differing = self._once_more("verify")

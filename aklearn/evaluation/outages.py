@@ -8,6 +8,7 @@ import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.evaluation.cache import Cache
+from aklearn.evaluation.noise import repeatable
 from aklearn.storage.calls import Note
 
 CONTROL = "control"  # why such a call is made
@@ -19,8 +20,8 @@ _EXPLAINED = 0.25  # what a failed call counts for in a streak, where the surrog
 class Streak:
     """``rows`` are the calls that have failed since the model was last seen to work."""
 
-    def __init__(self, cache: Cache) -> None:
-        self._cache, calls = cache, cache.calls
+    def __init__(self, cache: Cache, may_be_outage: bool) -> None:
+        self._cache, calls, self.may_be_outage = cache, cache.calls, may_be_outage
         self.rows: list[int] = []
         self._weight, self._failed, self._made = 0.0, 0, 0
         rows = np.arange(len(calls))
@@ -51,8 +52,8 @@ class Streak:
 
     def control_point(self) -> Array | None:
         """That of the safest call so far, ``(1, d)``. ``None`` if repeating one could show nothing."""
-        cache, limit, rows = self._cache, self._cache.limit, self._cache.rows
-        if limit.is_coarse or limit.model.outputs == () or limit.space.seed not in (None, *limit.columns):
+        cache, limit = self._cache, self._cache.limit
+        if not self.may_be_outage or not len(rows := repeatable(limit, cache.rows)):
             return None
         values = cache.values(cache.calls.x[rows], rows)
         if not (worked := np.isfinite(values).all(axis=1)).any():

@@ -9,6 +9,7 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.base.errors import listing
 from aklearn.evaluation.cache import Cache
+from aklearn.evaluation.noise import undeclared_scatter
 
 _REMARKS = {
     "ambiguous": "In {calls} an output could be read in two ways that differ: {example}",
@@ -17,11 +18,6 @@ _REMARKS = {
     "clipped": "In {calls} a regex took only a part of a number, such as {example}. Capture it whole, with (\\S+).",
     "unwritten": "In {calls} an output was read from {example}, which the solver had not changed. Take it off files.",
 }
-SCATTERS = (
-    "The model gave two answers at one point. If its randomness is part of the risk, such as a new wind or earthquake "
-    'at each call, say noise="stochastic". If it is error, say noise="numerical". If it keeps state from call to call, '
-    "such as a loaded model or a restart file, reset that in each call."
-)
 _LATEST = 3000  # calls are plenty to go by
 _ENOUGH = 5  # calls, before it means anything that they agree
 _STUCK_SHARE = 0.1  # rounding makes outputs repeat too, but not one value so often and no other
@@ -34,10 +30,10 @@ def suspicions(cache: Cache) -> list[str]:
     rows = rows[np.isfinite(cache.values(calls.x[rows], rows)).all(axis=1)]
     needed = limit.kept_outputs
     outputs = {k: v.reshape(len(rows), -1) for k, v in calls.outputs(rows).items() if k in needed and len(rows)}
-    columns = [j for j in limit.columns if limit.space.marginals[j].std != 0 and j != limit.space.seed]
+    columns = [j for j in limit.space.without_seed(limit.columns) if limit.space.marginals[j].std != 0]
     x = calls.x[rows][:, columns] / limit.space.spreads[columns]
     found = [*remarks(cache), *(warning for name, values in outputs.items() for warning in _stuck(name, values, x))]
-    found += [SCATTERS] * (cache.repeats is False and limit.noise is None)
+    found += undeclared_scatter(limit, cache.repeats)
     found += limit.formula_warnings({name: values[:1] for name, values in outputs.items()})
     for name, labels in limit.labels.items():
         sizes = [values.shape[1] for key, values in outputs.items() if name in ("", key)]

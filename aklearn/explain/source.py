@@ -31,10 +31,9 @@ from aklearn.explain.sweeps import free_columns, plane, threshold_curve
 from aklearn.explain.updating import distributions, updated_sample
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
-from aklearn.problem.margin import Wiring
-from aklearn.surrogates.coarse import CoarseSurrogates
+from aklearn.surrogates.coarse import coarse_surrogates, planned
 from aklearn.surrogates.ensemble import Ensemble
-from aklearn.surrogates.training import Trainer
+from aklearn.surrogates.training import Change, Trainer, changes_for
 
 _MODES_COV, _CERTAIN = 0.02, 1 - 1e-4  # the sampling error for the modes alone; and a Pf that has none
 NO_FACTORS = "Partial factors: no variable has a characteristic value. Give it one, with characteristic."
@@ -135,17 +134,8 @@ class _Trained:
         return Explanation._from_dict(plain(content))
 
 
-def _fitted(
-    given: Ensemble | None,
-    space: InputSpace,
-    system: System,
-    wiring: Wiring | None,
-    data: Data,
-    policy: str,
-    surrogate: Any,
-    **options: Any,
-) -> Ensemble:
-    return given or Trainer(space, system, surrogate, True, wiring, **options).fit(data, policy)
+def _fitted(given: Ensemble | None, trainer: Callable[[], Trainer], data: Data, policy: str) -> Ensemble:
+    return given or trainer().fit(data, policy)
 
 
 def _add_sensitivities(content: dict[str, Any], surface: Surface, space: InputSpace) -> Array:
@@ -186,19 +176,10 @@ class Source:
         limit, trained = evaluator.limit, None
         if ensemble is not None or stored is not None:
             data, r = evaluator.data(), limit.space.dimension - space.dimension
-            fitted = partial(
-                _fitted,
-                ensemble,
-                limit.space,
-                limit.system,
-                limit.wiring(),
-                data,
-                evaluator.on_failure,
-                surrogate,
-                noise=limit.noise,
-                evidence=limit.evidence,
-                coarse=CoarseSurrogates(evaluator, surrogate) if evaluator.coarse and ensemble is None else None,
-            )
+            coarse = None if ensemble else coarse_surrogates(evaluator, surrogate)
+            changes: list[Change] = [*changes_for(limit), partial(planned, coarse=coarse)]
+            trainer = partial(Trainer, limit.space, limit.system, surrogate, True, limit.wiring(), None, changes)
+            fitted = partial(_fitted, ensemble, trainer, data, evaluator.on_failure)
             here = replace(data, u=data.u[:, r:]).take(np.abs(data.u[:, :r]).sum(axis=1) == 0)
             trained = _Trained(
                 space,

@@ -7,7 +7,7 @@ Three sets of coordinates appear throughout: ``x`` physical, ``z`` standard norm
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -157,6 +157,10 @@ class InputSpace:
         of_fits = {f"{name}.{part}" for name in self.fields for part in ("location", "scale")}
         chosen = {j for j in range(self.size) if {self.names[j], self.owners[j]} & set(self.renewal.names)}
         return [j for j in range(self.size) if j == self.seed or (j in chosen and self.names[j] not in of_fits)]
+
+    def without_seed(self, columns: Iterable[int]) -> list[int]:
+        """Those of the columns whose values a call can choose."""
+        return [j for j in columns if j != self.seed]
 
     def _bound(self, name: str, marginal: Marginal, variables: Collection[str]) -> Marginal:
         """With the parameters put in, if it needs nothing else."""

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, ClassVar
 
+from aklearn.active import noise
 from aklearn.active import stopping as stop_rules
 from aklearn.active.acquisition.learner import BatchRule, Declarations, Learner, load_batch_rule, load_learner
 from aklearn.active.assessment import assessed
-from aklearn.active.calibration import Calibration, calibration_for
+from aklearn.active.calibration import Calibration
 from aklearn.active.initial_design import Design, Featureless, checked_design, usual_start
 from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import Stuck, start
@@ -25,12 +26,11 @@ from aklearn.models.identity.fingerprint import NEWER
 from aklearn.models.usercode import fresh_copy
 from aklearn.problem.margin import Wiring
 from aklearn.surrogates.choice import load_surrogate, users_part
-from aklearn.surrogates.coarse import CoarseSurrogates
+from aklearn.surrogates.coarse import coarse_surrogates, planned
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.options import InterpolatingKriging, Kriging
-from aklearn.surrogates.training import Trainer
+from aklearn.surrogates.training import Change, Trainer, changes_for
 
-_SCATTERED_START = 3  # times the usual start, for a median, a scale and a skew
 _AUDITED_CALLS = 400  # up to which a published method gets a second opinion, whose fits grow slow
 _MUCH_WIDER = 1.5  # times a method's own interval, and 0.01 more, from which the full one is worth a warning
 
@@ -87,7 +87,7 @@ class ActiveMethod(Method):
         return True
 
     def _calibration(self, run: Run) -> Calibration:
-        return calibration_for(run.evaluator.limit.noise)
+        return noise.calibration_of(run)
 
     def _start(self, d: int) -> tuple[Design, int]:
         if isinstance(self.design, tuple):
@@ -107,20 +107,13 @@ class ActiveMethod(Method):
 
     def _prepared(self, run: Run) -> Run:
         limit = run.evaluator.limit
-        coarse = None if run.evaluator.coarse is None else CoarseSurrogates(run.evaluator, self.surrogate)
+        coarse = coarse_surrogates(run.evaluator, self.surrogate)
         surrogate = load_surrogate(self.surrogate)
         if self._published and users_part(surrogate) is None:
             surrogate = InterpolatingKriging(**vars(surrogate))
+        changes: list[Change] = [*changes_for(limit), partial(planned, coarse=coarse)]
         trainer = Trainer(
-            limit.space,
-            limit.system,
-            surrogate,
-            self._scales_errors,
-            self._wiring(run),
-            limit.used,
-            noise=limit.noise,
-            coarse=coarse,
-            evidence=limit.evidence,
+            limit.space, limit.system, surrogate, self._scales_errors, self._wiring(run), limit.used, changes
         )
         return ActiveRun(
             **{each.name: getattr(run, each.name) for each in fields(Run)},
@@ -136,9 +129,9 @@ class ActiveMethod(Method):
 
     def _run(self, run: Run) -> Iterator[Estimate]:
         assert isinstance(run, ActiveRun)
-        design, size = self._start(1 if run.coarse else run.trainer.size)  # a coarse model gives the trend
-        if run.is_stochastic and not (self.initial or self.design):
-            size *= _SCATTERED_START
+        design, size = self._start(run.trainer.unknowns)
+        if not (self.initial or self.design):
+            size *= noise.start_factor(run)
         latest = Estimate()
         if not run.evaluator.n_calls:
             rehearse(run, self._own_parts)
@@ -168,7 +161,9 @@ class ActiveMethod(Method):
             return run
         limit, kriging = run.evaluator.limit, Kriging(backend=getattr(self.surrogate, "backend", None))
         recalibrate = not finished or limit.noise is not None
-        return replace(run, trainer=Trainer(limit.space, limit.system, kriging, recalibrate, noise=limit.noise))
+        return replace(
+            run, trainer=Trainer(limit.space, limit.system, kriging, recalibrate, changes=changes_for(limit))
+        )
 
     def _audited(self, run: ActiveRun, own: Estimate) -> Estimate:
         """A method's own estimate, with an interval that also holds what the surrogate leaves open."""

@@ -21,7 +21,6 @@ from aklearn.problem.margin import Wiring
 from aklearn.questions.answering import answers
 from aklearn.questions.probability import Probability
 from aklearn.questions.question import Question
-from aklearn.surrogates.choice import load_surrogate, users_part
 
 _SUBSET_LEVELS, _P0 = 7, 0.1  # which reach a probability of 1e-7
 _LEAST_LEVEL, _MOST_NUMBERS = 50, 5e7  # samples, for five chains; and coordinates of a level, which bound the memory
@@ -73,13 +72,7 @@ class Auto(ActiveMethod):
         return run.evaluator.limit.wiring()
 
     def _prepared(self, run: Run) -> Run:
-        if is_beyond_kriging(run.evaluator.limit):
-            return run
-        if run.is_stochastic and users_part(load_surrogate(self.surrogate)) is not None:
-            raise InputError(
-                "A stochastic model needs aklearn's own surrogate, which learns the scatter. Leave yours out."
-            )
-        return super()._prepared(run)
+        return run if is_beyond_kriging(run.evaluator.limit) else super()._prepared(run)
 
     def _run(self, run: Run) -> Iterator[Estimate]:
         if not isinstance(run, ActiveRun):

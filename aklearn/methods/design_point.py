@@ -137,9 +137,10 @@ class IS(_FromDesignPoints):
     centres: Any = None
 
     def _run(self, run: Run) -> Iterator[Estimate]:
-        if run.evaluator.limit.evidence and self.centres is not None:
+        limit = run.evaluator.limit
+        if limit.evidence and self.centres is not None:
             raise InputError("Under evidence, is finds centres of its own for each probability. Leave yours out.")
-        if self.centres is None and (run.is_stochastic or run.evaluator.limit.evidence):  # with no slope to follow
+        if self.centres is None and (limit.noise == "stochastic" or limit.evidence):  # with no slope to follow
             return estimated(run, around_pilot)
         if self.centres is None:
             return super()._run(run)

@@ -80,8 +80,7 @@ class OwnRun:
 
     @cached_property
     def _trainer(self) -> Trainer:
-        limit = self._run.evaluator.limit
-        return Trainer(limit.space, limit.system, Kriging(), False, limit.wiring(), limit.used, noise=limit.noise)
+        return Trainer.of(self._run.evaluator.limit, Kriging(), False)
 
     def surrogate(self) -> SystemSurrogate:
         """The default's, trained on the calls so far."""

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from aklearn.active.integration.importance_sampler import weighing_of
+from aklearn.active.evidence import weighing_of
 from aklearn.base.arrays import Array, beta_of
 from aklearn.estimators.mixture import Mixture
 from aklearn.surrogates.ensemble import Ensemble
+from aklearn.surrogates.evidence import joint_event
 
 _SAMPLES, _ELITE, _WIDE_SHARE = 1024, 100, 0.25
 _BLUR = 0.3  # of the logarithm of the probability, over which the sorted samples are averaged
@@ -48,7 +49,7 @@ class Quantile:
         Under evidence, the weights are those given the evidence at this design.
         """
         wide, fitted = _wide(ensemble.free, level), before.mixture if before else None
-        (frame, mass), event = weighing_of(ensemble, rng), ensemble.joint()
+        (frame, mass), event = weighing_of(ensemble, rng), joint_event(ensemble)
         for attempt in range(_ROUNDS):
             v, weights = (fitted.beside(wide, _WIDE_SHARE) if fitted else wide).draw(_SAMPLES, rng, "sobol")
             weights = weights * frame.weights(event, v) / mass
@@ -71,7 +72,7 @@ class Quantile:
         for part in np.array_split(designs, len(designs) * len(self.v) // _NUMBERS + 1):
             part = np.pad(part, ((0, 0), (0, ensemble.dimension - part.shape[1] - self.v.shape[1])))  # pinned ones
             u = np.hstack([np.repeat(part, len(self.v), axis=0), np.tile(self.v, (len(part), 1))])
-            g = ensemble.joint().margin(u, 0.0, sigmas).reshape(len(part), -1)
+            g = joint_event(ensemble).margin(u, 0.0, sigmas).reshape(len(part), -1)
             order = np.argsort(g, axis=1)
             reached = ndtr(np.log(np.cumsum(self.weights[order], axis=1) / level + 1e-300) / _BLUR)
             reached[:, -1] = 1.0

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from aklearn.active import noise
 from aklearn.active.acquisition.exploration import count_of
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import doubt_of
@@ -98,7 +99,7 @@ class Search:
         return DesignFocus(
             posterior=contested or leading,
             explored=None if contested else governing[count_of(fit.data, "explore") % len(governing)],
-            counted=[contested or leading] if run.is_stochastic else (),
+            counted=noise.drawn_at_random(run, [contested or leading]),
             doubt=math.inf if contested else doubt_of(leading, FLOOR * level),
             samplers=samplers,
             is_near=partial(is_near, design),

@@ -241,8 +241,22 @@ class LimitState:
 
     def observed(self, x: Array, outputs: Mapping[str, Any]) -> Array:
         """The evidence's quantities that read outputs, ``(n, m)``."""
+        if not self.evidence.learned:
+            return np.empty((len(x), 0))
         scope = self.scope(x, outputs, self._names)
         return np.column_stack([each.of(scope, len(x))[:, each.entry] for each in self.evidence.learned])
+
+    @property
+    def told_outputs(self) -> list[str]:
+        """The outputs that the formulas read, under the names by which a user tells them."""
+        return sorted("g" if name == self.model.alias else name for name in self.needed_outputs())
+
+    def told_columns(self, bare: str) -> list[list[str]]:
+        """The sets of outputs, any one of which tells a call's result. ``bare`` is the name under which g is told."""
+        needed = self.told_outputs
+        if self.evidence.learned:  # g alone would say nothing of the evidence
+            return [needed]
+        return [[bare]] if self.direct or not needed else [needed, [bare]]
 
     def told_margin(self, g: Array) -> Array:
         """``(n, 1)``, from g itself."""

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from aklearn.active.convergence import STALLED, advice, may_scatter
+from aklearn.active import noise
+from aklearn.active.convergence import STALLED
 from aklearn.active.loop import improve, learn
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Focus, State
 from aklearn.estimators.estimate import Estimate
-from aklearn.evaluation.suspicions import SCATTERS
 from aklearn.questions.question import Question
 
 
@@ -19,7 +19,7 @@ def answers(run: ActiveRun, question: Question) -> Iterator[Estimate]:
     state: State | None = None
     while True:
         for state in learn(run, question.stage(run), state):  # noqa: B020
-            remedies = _remedies(run, state)
+            remedies = tuple(each for each in noise.remedies(run, state) if each != STALLED or not state.focus.counted)
             for estimate in question.progress(run, state):
                 yield replace(estimate, advice=() if estimate.status else remedies)
                 if estimate.status:
@@ -33,14 +33,3 @@ def answers(run: ActiveRun, question: Question) -> Iterator[Estimate]:
                 state = improve(run, state, focus)
             case Question() as following:
                 question = following
-
-
-def _remedies(run: ActiveRun, state: State) -> tuple[str, ...]:
-    """The advice for a slow run. One that may scatter repeats a call, so as to name the right remedy."""
-    evaluator, limit = run.evaluator, run.evaluator.limit
-    found = [] if run.is_stochastic else advice(state.ensemble, state.history, evaluator.budget)
-    if found and limit.noise is None and limit.model.outputs != () and may_scatter(state.ensemble):
-        evaluator.repeat()
-    if evaluator.cache.repeats is False and limit.noise is None:
-        return (SCATTERS,)
-    return tuple(each for each in found if not (each == STALLED and state.focus.counted))

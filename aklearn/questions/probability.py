@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from aklearn.active import stopping
+from aklearn.active import noise, stopping
 from aklearn.active.assessment import FINAL_COV, assessed, completed
 from aklearn.active.counting import counted
 from aklearn.active.interval import Grounds, doubt_of, estimate_of, so_far
@@ -76,8 +76,8 @@ def _look(run: ActiveRun, fit: Fit) -> Focus:
     samplers = fit.before.samplers if fit.before else [run.sampler()]
     posterior = samplers[0].integrate(fit.ensemble, fit.data.u, fit.effort)
     (posterior,) = steadied(fit, samplers, [posterior], [doubt_of(posterior, NEGLIGIBLE)])
-    counts = run.is_stochastic or has_stalled(run, fit.history)
-    return Focus(posterior, explored=posterior, counted=[posterior] if counts else (), samplers=samplers)
+    drawn = noise.drawn_at_random(run, [posterior]) or ([posterior] if has_stalled(run, fit.history) else ())
+    return Focus(posterior, explored=posterior, counted=drawn, samplers=samplers)
 
 
 def _no_failure(estimate: Estimate, grounds: Grounds, ensemble: Ensemble) -> Estimate:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aklearn.active import noise
 from aklearn.active.acquisition.exploration import count_of
 from aklearn.active.assessment import left_undone
 from aklearn.active.bounded_calls import of_failed_calls, of_rounding
@@ -51,7 +52,7 @@ def focus(
     """On the ``worst`` of a curve's posteriors. Exploration is spread over the ``inner`` ones by the golden ratio."""
     inner = sorted((each for each in inner if each.pf < _LIKELY), key=lambda each: each.pf) or [worst]
     explored = inner[int(count_of(fit.data, "explore") * GOLDEN % 1 * len(inner))]
-    return Focus(worst, explored, inner if run.is_stochastic else (), doubt, samplers)
+    return Focus(worst, explored, noise.drawn_at_random(run, inner), doubt, samplers)
 
 
 def width(estimate: Estimate, floor: float) -> float:
@@ -82,5 +83,5 @@ def remarks(run: ActiveRun, ensemble: Ensemble, pf: float, has_finished: bool) -
     found = []
     if any(ensemble.steps) or not run.evaluator.data().ok.all():
         posterior = unfinished(run, ensemble)
-        found = [*of_failed_calls(run, posterior, run.tol)[1], *of_rounding(run, posterior)]
+        found = [*of_failed_calls(run, posterior, run.tol)[1], *of_rounding(posterior)]
     return found if has_finished else [*found, *left_undone(run, ensemble, pf)]

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 
 from scipy.special import ndtr
 
+from aklearn.active import noise
 from aklearn.active.acquisition.exploration import count_of, explorations_owed
 from aklearn.active.assessment import FINAL_COV, left_undone
 from aklearn.active.bounded_calls import with_failed_calls
@@ -58,17 +59,21 @@ class Requirement(NamedTuple):
         return Verdict.MEETS if high <= target else Verdict.FAILS if low > target and has_failed else Verdict.UNDECIDED
 
     def needs_search(self, run: ActiveRun, grounds: Grounds) -> bool:
-        """Whether a missed region could change its verdict. Without evidence, one can only lower β."""
+        """Whether a missed region could change its verdict."""
         assert grounds.posterior is not None
         awaits_failure = not grounds.seen.has_failed and grounds.posterior.surrogate_interval[0] > ndtr(-self.beta)
-        return bool(grounds.posterior.ensemble.given) or not (
-            awaits_failure or self.verdict(run, grounds) == Verdict.FAILS
-        )
+        is_failing = awaits_failure or self.verdict(run, grounds) == Verdict.FAILS
+        return not is_failing or _missed_region_may_raise_beta(grounds.posterior.ensemble)
 
     def clearance(self, estimate: Estimate) -> float:
         """The distance of β from the target, in half-widths of its interval."""
         beta, half_width = betas(estimate.pf, estimate.bounds)
         return abs(beta - self.beta) / (half_width + 1e-12)
+
+
+def _missed_region_may_raise_beta(ensemble: Ensemble) -> bool:
+    """Without evidence, one can only lower it."""
+    return ensemble.given is not None
 
 
 def _window(history: Sequence[Step], n_calls: int) -> list[Step]:
@@ -159,7 +164,7 @@ class Assessing(Question):
         return Focus(
             posteriors[worst],
             searched[count_of(fit.data, "explore") % len(searched)] if searched else None,
-            [each for each, own in zip(posteriors, is_open, strict=True) if own and run.is_stochastic],
+            noise.drawn_at_random(run, [each for each, own in zip(posteriors, is_open, strict=True) if own]),
             doubt_of(posteriors[worst], NEGLIGIBLE),
             samplers,
             needs_search=bool(searched),
@@ -211,7 +216,7 @@ class Assessing(Question):
                 row.verdict(run, grounds),
                 not explorations_owed(data, run.trainer.size, posterior.pf),
             )
-            needs_search = verdict == Verdict.MEETS or ensemble.given is not None
+            needs_search = verdict == Verdict.MEETS or _missed_region_may_raise_beta(ensemble)
             stands = bool(steps) and _settled(steps, number) == verdict
             found.append((grounds, stands and (is_searched or not needs_search)))
         answer = self._answer(run, ensemble, found)

@@ -109,9 +109,7 @@ class Store:
         provenance.changed += [f"the file {name}" for name in self.opened.changed()]
         answered = np.flatnonzero(self.calls.has_numbers(np.arange(len(self.calls)))).tolist()
         paid = [*started, *(self.calls.notes.get(row, {}) for row in answered)]
-        # Editing and checking go in turns, so the calls of a check are not held against the next edit.
-        # Nor are a coarse model's, which can never make the answer wrong.
-        trials = self._limit.is_coarse or (not self.asked and all(note.get("why") == "check" for note in paid))
+        trials = self._are_trials(paid)
         if foreign and not trials:
             raise InputError(
                 f"The run folder '{self.folder}' belongs to a problem with other variables "
@@ -129,8 +127,7 @@ class Store:
             void = foreign or (trials and paid and not accept_changed_model)
             self._news = {"void": True} if void else {"mended": True}
             self._start_over(self._news)
-            if self._limit.is_coarse and paid:
-                self._notices[f"The coarse model has changed, so its {len(paid):,} stored calls were discarded."] = None
+            self._on_change(len(paid))
         self.call_keys = [provenance.key, *[stored.get("model") or ""] * (accept_changed_model or not self._news)]
         if accept_changed_model or not paid or self._news:
             provenance.accept()
@@ -209,14 +206,28 @@ class Store:
         was_hurried = timeout and model.runnable and float(timeout[1]) < float(f"{model.timeout or math.inf:g}")
         return bool(was_hurried or _OTHER_LENGTH.match(error))
 
+    def _are_trials(self, paid: list[Note]) -> bool:
+        """Whether calls with these notes are dropped after a change. Editing and checking go in turns."""
+        return not self.asked and all(note.get("why") == "check" for note in paid)
+
+    def _on_change(self, paid: int) -> None:
+        """Is told how many calls a model had that has since changed."""
+
+    @property
+    def unseen(self) -> list[str]:
+        """The parts of the model in which a change would go unseen, if any stored call rests on them."""
+        return list(self.provenance.unseen) if self.provenance and len(self.calls) else []
+
+    def _problem_record(self, provenance: Provenance) -> Record:
+        problem = {"type": "problem", **self._placing.described(), **provenance.record}
+        return problem | {"parameters": self._valued, "revision": corrections.REVISION}
+
     def _write(self, records: list[Record]) -> None:
         if self._journal is None or self.provenance is None:
             return
         problem: Record = {}
         if not self._described:
-            problem = {"type": "problem", **self._placing.described(), **self.provenance.record}
-            problem |= {"parameters": self._valued, "revision": corrections.REVISION}
-            problem |= {"cost": self._limit.cost} if self._limit.is_coarse else {}
+            problem = self._problem_record(self.provenance)
             is_new = problem | {"revision": 0} != self._stored | {"revision": 0}
             if not (records or self._news or is_new):
                 return

@@ -12,14 +12,6 @@ from aklearn.base.arrays import Array
 from aklearn.storage.journal import peek
 
 
-def coarse_calls(folder: Path | None) -> tuple[int, float | None]:
-    """How many calls of a coarse model the folder holds, and the cost that was last stated for one."""
-    path = folder and folder / "coarse" / "journal.jsonl"
-    records = peek(path) if path and path.is_file() else []
-    costs = [each["cost"] for each in records if "cost" in each]
-    return sum(each.get("type") == "call" for each in records), costs[-1] if costs else None
-
-
 def stored_calls(folder: Path, content: Mapping[str, Any]) -> dict[str, Array]:
     """The table of calls of a stored result. A large or an old one holds none, and gets the journal's."""
     if "calls" in content:

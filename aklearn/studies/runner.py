@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from aklearn.active.acquisition.learner import learner_name
+from aklearn.analyses.coarse import identity_of
 from aklearn.analyses.estimate import analyse, limit_for
 from aklearn.analyses.posed import Posed
 from aklearn.analyses.settings import Settings
@@ -29,6 +30,7 @@ from aklearn.models.external.processes import serve
 from aklearn.models.identity.parts import digest, file_digest
 from aklearn.models.identity.reading import read_model
 from aklearn.models.usercode import FileFunction
+from aklearn.problem.limit_state import LimitState
 from aklearn.problem.problem import Problem, limit_of
 from aklearn.storage.journal import Journal
 from aklearn.studies.outcome import Study
@@ -128,6 +130,13 @@ def _told_apart(jobs: list[_Job]) -> list[_Job]:
     ]
 
 
+def _model_key(limit: LimitState) -> str | None:
+    """What tells the model from another, with its parameters, its evidence and its coarse model."""
+    if (identity := limit.model.identity()) is None:
+        return None
+    return " ".join([identity.key, str(limit.valued), *limit.evidence.mark.values(), *identity_of(limit)])
+
+
 def study(
     problems: Any,
     methods: Any = "auto",
@@ -180,12 +189,7 @@ def study(
         _unpacked(problems), lambda p: p.name or "problem" if isinstance(p, Problem) else Path(p).name
     ).items():
         problem = given if isinstance(given, Problem) else load(given)
-        identity = None if store is None else limit_of(problem).model.identity()
-        model = None if identity is None else f"{identity.key} {limit_of(problem).valued}"
-        if model and (evidence := limit_of(problem).evidence):
-            model += f" {evidence.digest}"
-        if model and (coarse := limit_of(problem).coarse) and (rough := coarse.model.identity()):
-            model += f" {rough.key} {coarse.cost}"
+        model = None if store is None else _model_key(limit_of(problem))
         reference = problem.reference and problem.reference.pf
         alike = _same_start(variants, problem.dimension)
         several = sum(isinstance(each, ActiveMethod) for each in variants.values()) > 1

@@ -15,7 +15,7 @@ from aklearn.surrogates.gp.selection import Selector
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.plugins.kernel import library_of
 from aklearn.surrogates.plugins.regressor import RegressorFitter
-from aklearn.surrogates.protocol import Fitter
+from aklearn.surrogates.quantity import Fitter
 from aklearn.surrogates.transforms.features import Features
 
 

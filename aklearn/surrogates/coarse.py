@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,9 @@ from aklearn.evaluation.evaluator import Evaluator
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.exact import Exact
+from aklearn.surrogates.gp.hierarchical import CoarseTrend
 from aklearn.surrogates.options import Kriging
+from aklearn.surrogates.plan import Plan
 from aklearn.surrogates.protocol import Members
 from aklearn.surrogates.training import Trainer
 
@@ -26,7 +29,7 @@ class CoarseSurrogates:
         assert fine.coarse is not None
         backend = getattr(options, "backend", None)
         self._calls, limit = fine.coarse, fine.coarse.limit
-        self.trainer = Trainer(limit.space, limit.system, Kriging(backend=backend), True, limit.wiring(), limit.used)
+        self.trainer = Trainer.of(limit, Kriging(backend=backend), True)
         self._fitted: dict[int, Ensemble] = {}  # the latest, by the number of calls
 
     def __call__(self, effort: Effort) -> Ensemble | None:
@@ -39,6 +42,24 @@ class CoarseSurrogates:
         if len(data) not in self._fitted and self.trainer.varies(data):
             self._fitted = {len(data): self.trainer.fit(data, "unknown", Effort.LIGHT)}
         return self._fitted.get(len(data))
+
+
+def coarse_surrogates(fine: Evaluator, options: Any) -> CoarseSurrogates | None:
+    """``None`` for an evaluator that has no coarse model."""
+    return None if fine.coarse is None else CoarseSurrogates(fine, options)
+
+
+def planned(plan: Plan, coarse: CoarseSurrogates | None) -> Plan:
+    """With the coarse model as the trend of each limit state, which leaves the first calls one slope to find."""
+    if coarse is None:
+        return plan
+    wrappers = (*plan.wrappers, lambda ensemble, training: replace(ensemble, coarse=coarse(training.effort)))
+    return replace(plan, trends=partial(_trends, coarse), most_unknowns=1, wrappers=wrappers)
+
+
+def _trends(coarse: CoarseSurrogates, effort: Effort) -> dict[int, CoarseTrend]:
+    leaders = ensemble.leaders if (ensemble := coarse(effort)) else ()
+    return {i: CoarseTrend(each) for i, each in enumerate(leaders) if not each.classifies}
 
 
 def _margin(calls: FreeCalls, c: int, u: Array) -> Array:

@@ -13,9 +13,7 @@ from aklearn.base.threads import single_threaded
 from aklearn.inputs.system import System
 from aklearn.storage.calls import Note
 from aklearn.surrogates.bounds.divergence import FailedCalls
-from aklearn.surrogates.error_scale import predicted_band
-from aklearn.surrogates.exact import Exact
-from aklearn.surrogates.protocol import Members, Surrogate
+from aklearn.surrogates.protocol import Members, Surrogate, predicted_band
 from aklearn.surrogates.updating import Given, Reading
 
 
@@ -35,26 +33,24 @@ class Ensemble:
     coarse: Ensemble | None = None  # of the coarse model, on which it rests
     chosen: tuple[int, ...] = ()  # the limit states that it has been narrowed to, if it has
     failed: FailedCalls | None = None  # where those are taken as bounds on the limit states
-    steps: tuple[float, ...] = ()  # to which each limit state is rounded, or 0
+    others: Sequence[Members] = ()  # quantities that are learned beside the components
+    scales: tuple[float, ...] = ()  # the error scale of all that is learned
+    steps: tuple[float, ...] = ()  # to which each of those is rounded, or 0
+    rounded_limits: tuple[float, ...] = ()  # where each rounded component passes from safe to failed, if that counts
 
     def at(self, fixed: ArrayLike) -> Ensemble:
         """Parameters beyond those given stay as they are."""
         scores = np.asarray(fixed, dtype=float)
         return replace(self, fixed=np.append(scores, self.fixed[len(scores) :]))
 
-    def joint(self) -> Ensemble:
-        """Of failure together with the evidence."""
-        if (given := self.given) is None:
-            return self
-        system = self.system.both(given.system, len(self.components)) if given.system else self.system
-        components = [*self.components, *given.components]
-        return replace(self, components=components, system=system, given=None, readings=given.readings)
+    @property
+    def learned(self) -> list[Members]:
+        """The components, and then the other quantities."""
+        return [*self.components, *self.others]
 
-    def evidence(self) -> Ensemble:
-        assert self.given is not None
-        components = self.given.components or [[(1.0, Exact(lambda u: -np.ones(len(u))))]]
-        own = {"components": components, "system": self.given.system or System(), "readings": self.given.readings}
-        return replace(self, given=None, **own)  # type: ignore[arg-type]
+    def with_learned(self, learned: list[Members]) -> Ensemble:
+        count = len(self.components)
+        return replace(self, components=learned[:count], others=learned[count:])
 
     @property
     def free(self) -> int:

@@ -7,28 +7,20 @@ before their calls. Those, unlike residuals, include the error of choosing the k
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 from scipy.special import ndtr
 
-from aklearn.base.arrays import Array
-from aklearn.base.fitted import CALIBRATION
 from aklearn.evaluation.cache import Data
+from aklearn.surrogates.ensemble import Ensemble
+from aklearn.surrogates.plan import Training
 from aklearn.surrogates.protocol import Surrogate
 
 PRIOR = 2.0  # before any prediction has been checked; it weighs as much as one that has
 MEMORY = 0.85  # what an error keeps of its weight at each further call: the surrogate of ten calls ago was another one
 _LARGEST = 6.0  # σ, so that one call across a jump is forgotten in time
-# The calibration's factor for a model that is said to scatter. It is chosen, not fitted: averaging noise holds few
-# surprises, and the part of the variance that is no noise gets the rest of the fitted factor here.
-NOISY_FACTOR = 1.15
-
-
-def predicted_band(surrogate: Surrogate, u: Array) -> Array:
-    """``(n, 3)``: the g predicted for a call, with one σ to either side."""
-    mean, std = surrogate.predict(u)
-    return surrogate.value(mean[:, None] + np.hypot(std, surrogate.noise)[:, None] * [-1, 0, 1])
 
 
 class Checked(NamedTuple):
@@ -68,9 +60,14 @@ def error_scale(data: Data, component: int) -> float:
     return checked[-1].scale if checked else PRIOR
 
 
-def beneath_noise(scale: float, surrogate: Surrogate) -> float:
-    """The factor for a model with numerical noise. Only the share of the variance that is no noise needs one."""
-    observed, _, std = surrogate.leave_one_out()
-    nearer = np.argsort(np.abs(observed - surrogate.latent(0.0)))[: len(std) // 2 + 1]
-    share = max(1 - (surrogate.noise / float(np.median(std[nearer]))) ** 2, 0.0)
-    return 1 + share * (CALIBRATION["unsafe"] / NOISY_FACTOR * scale - 1)
+def scaled_by_errors(
+    ensemble: Ensemble, training: Training, adjusted: Callable[[float, Surrogate], float] = lambda scale, _: scale
+) -> Ensemble:
+    """With the σ of each quantity multiplied by its error scale, after that is ``adjusted`` for its leader."""
+    leaders = [members[0][1] for members in ensemble.learned]
+    scales = [
+        adjusted(1.0 if each.classifies else error_scale(training.good, i), each) for i, each in enumerate(leaders)
+    ]
+    scaled = [[(w, s.inflated(k)) for w, s in each] for each, k in zip(ensemble.learned, scales, strict=True)]
+    unscaled = tuple(each[0][1].inflated(1 / k) for each, k in zip(scaled, scales, strict=True))
+    return replace(ensemble.with_learned(scaled), scales=tuple(scales), unscaled=unscaled)

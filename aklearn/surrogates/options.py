@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from aklearn.base.errors import InputError, check_choice
 from aklearn.surrogates.gp.backends.fitting import choose_backend
-from aklearn.surrogates.gp.kernel import TRENDS
+from aklearn.surrogates.gp.kernel import NO_NOISE, TRENDS
 from aklearn.surrogates.gp.stationary import SHAPES
 from aklearn.surrogates.plugins.kernel import library_of
 from aklearn.surrogates.transforms.features import INPUTS
@@ -34,6 +34,10 @@ class Kriging:
     output: str | None = None
     backend: str | None = None
 
+    _usual_noise: ClassVar[float] = NO_NOISE  # the mean of its prior, as a log variance
+    _shapes: ClassVar[tuple[str, ...]] = tuple(SHAPES)  # among which the evidence may choose
+    _structures: ClassVar[tuple[str, ...]] = ("powers", "subspace", "discontinuity")  # and these beside the axes
+
     def __post_init__(self) -> None:
         check_choice("trend", self.trend, TRENDS)
         for what, known in (("kernel", SHAPES), ("inputs", INPUTS), ("output", FAMILIES)):
@@ -46,14 +50,13 @@ class Kriging:
         if self.backend is not None:
             choose_backend(self.backend)
 
+    def _may_learn(self, structure: str) -> bool:
+        return self.kernel is None and structure in self._structures
+
     @classmethod
     def ordinary(cls, backend: str | None = None) -> Kriging:
         """Constant trend and Gaussian kernel on the physical inputs, as in the AK-MCS and RASA papers."""
         return cls(kernel="gaussian", trend="constant", inputs="physical", output="none", backend=backend)
-
-
-class NoisyKriging(Kriging):
-    """For a model that is said to scatter."""
 
 
 class InterpolatingKriging(Kriging):

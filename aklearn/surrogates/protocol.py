@@ -1,4 +1,4 @@
-"""What the loop, the learners and the explanation ask of a surrogate, and of whatever fits one."""
+"""What the loop, the learners and the explanation ask of a surrogate."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from aklearn.base.arrays import Z95, Array
-from aklearn.surrogates.effort import Effort
 
 Difficulty: TypeAlias = Literal["noise", "jump", "kinks"]
 
@@ -125,12 +124,11 @@ def in_units_of_g(surrogate: Surrogate, u: Array) -> tuple[Array, Array]:
     return surrogate.value(mean), (surrogate.value(mean + std) - surrogate.value(mean - std)) / 2
 
 
+def predicted_band(surrogate: Surrogate, u: Array) -> Array:
+    """``(n, 3)``: the g predicted for a call, with one σ to either side."""
+    mean, std = surrogate.predict(u)
+    return surrogate.value(mean[:, None] + np.hypot(std, surrogate.noise)[:, None] * [-1, 0, 1])
+
+
 Members: TypeAlias = list[tuple[float, Surrogate]]
 """Rival surrogates of one limit state with their weights, best first."""
-
-
-class Fitter(Protocol):
-    """Fits one function again and again as its data grow. What it keeps between fits only saves time."""
-
-    def fit(self, u: Array, g: Array, effort: Effort, offset: float | None = None) -> Members:
-        """``g`` is a limit state, or else an output less an ``offset``."""

@@ -7,33 +7,50 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from aklearn.base.arrays import Array
 from aklearn.inputs.inequality import TIE
-from aklearn.surrogates.bounds.censoring import OFF_GRID
+from aklearn.surrogates.bounds.censoring import OFF_GRID, grid_step
 from aklearn.surrogates.bounds.expectation_propagation import sign_information
+from aklearn.surrogates.ensemble import Ensemble
+from aklearn.surrogates.plan import Training
 from aklearn.surrogates.protocol import Members, Surrogate
+from aklearn.surrogates.wrapped import Wrapped
 
 _ROUNDING_ERROR = 1.2  # times the σ of rounding, up to which a fitted noise is taken to be just that
 _TIES = 2  # calls at zero, which chance does not give
 _CLEARANCE = 1e-3  # of the spread of g: where g is continuous as well, this moves Pf by under 1 %
 
 
-def between_steps(g: Array, step: float) -> float:
+def _between_steps(g: Array, step: float) -> float:
     """The value at which g, if rounded to this step as its values are, passes from safe to failed."""
     return float(g[0] - step * math.ceil(g[0] / step - OFF_GRID) + step / 2)
 
 
-def clear_of_ties(members: Members, g: Array, step: float) -> Members:
+def with_steps(ensemble: Ensemble, training: Training) -> Ensemble:
+    """With the step to which each quantity is rounded. Discrete variables give steps that are no rounding."""
+    is_discrete = bool(training.features.space.discrete)
+    return replace(ensemble, steps=tuple(0.0 if is_discrete else grid_step(g) for g in training.good.values.T))
+
+
+def clear_of_ties(ensemble: Ensemble, training: Training) -> Ensemble:
+    """With each quantity's limit moved off the values that are exactly zero."""
+    columns = list(zip(training.good.values.T, ensemble.steps, strict=True))
+    moved = [_cleared(members, *each) for members, each in zip(ensemble.learned, columns, strict=True)]
+    limits = tuple(step and _between_steps(g, step) for g, step in columns[: len(ensemble.components)])
+    return replace(ensemble.with_learned(moved), rounded_limits=limits)
+
+
+def _cleared(members: Members, g: Array, step: float) -> Members:
     """With the limit between the calls that gave zero and the nearest on the other side, if there are such.
 
     If g comes in steps, that is halfway between two of them.
     """
     if step and not members[0][1].classifies:
-        rounded: Any = [(weight, _Rounded(each, between_steps(g, step), step)) for weight, each in members]
+        rounded: Any = [(weight, _Rounded(each, _between_steps(g, step), step)) for weight, each in members]
         return rounded
     is_tied = np.isin(g, (-TIE, 0, TIE))
     if is_tied.sum() < _TIES or is_tied.all() or members[0][1].classifies:
@@ -46,37 +63,16 @@ def clear_of_ties(members: Members, g: Array, step: float) -> Members:
 
 
 @dataclass(frozen=True)
-class _Offset:
+class _Offset(Wrapped):
     """The surrogate of g less ``offset``."""
 
-    base: Surrogate
     offset: float
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "base":  # while it is being unpickled
-            raise AttributeError(name)
-        return getattr(self.base, name)
 
     def latent(self, g: Any) -> Any:
         return self.base.latent(g + self.offset)
 
     def value(self, latent: Any) -> Any:
         return self.base.value(latent) - self.offset
-
-    def unsliced(self, u: Array) -> tuple[Any, Array, float]:
-        return self, u, 1.0
-
-    def believing(self, u: Array) -> Self:
-        return replace(self, base=self.base.believing(u))
-
-    def inflated(self, factor: float) -> Self:
-        return replace(self, base=self.base.inflated(factor))
-
-    def approximated(self) -> Self:
-        return replace(self, base=self.base.approximated())
-
-    def complete(self) -> Self:
-        return replace(self, base=self.base.complete())
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ MECHANISMS: dict[str, Switch] = {
     "second integration near the stop": _patched(("active.steadiness._NEAR_STOP", (1.0, 0.0))),
     "plateaus as bounds": _patched(("surrogates.bounds.plateaus.censoring_of", lambda *_, **__: None)),
     "averaging": _patched((f"{_SELECTION}.MEMBERS", 1)),
-    "error scale": _patched(("surrogates.training.error_scale", lambda *_: 1.0)),
+    "error scale": _patched(("surrogates.error_scale.error_scale", lambda *_: 1.0)),
     "test of the predictions": _patched(("surrogates.prediction_test._REJECTION", math.inf)),
     "variance correction": _patched(("active.integration.draws.without_variance", lambda draws, _: draws)),
     "calibration": _patched(("active.calibration.FITTED", Calibration())),

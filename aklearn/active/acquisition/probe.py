@@ -38,13 +38,7 @@ def _probing_point(ensemble: Ensemble, evaluator: Evaluator) -> Array:
     )
     made = sum(note.get("why") == "probe" for note in evaluator.data().notes)
     waiting = any(note and note["why"] == "probe" for _, note in evaluator.asked)
-    if (
-        not evaluator.limit.model.by_name
-        or evaluator.limit.noise
-        or made >= _MOST
-        or waiting
-        or not evaluator.remaining
-    ):
+    if not evaluator.limit.model.by_name or made >= _MOST or waiting or not evaluator.remaining:
         return data.u[:0]
     z = space.correlate(data.u)
     free = [

@@ -22,6 +22,7 @@ from aklearn.estimators.peaks import around, find_peaks
 from aklearn.estimators.search import find_regions, widely_spread
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
+from aklearn.surrogates.evidence import evidence_event, joint_event
 from aklearn.surrogates.prediction import Prediction
 
 _SIGMAS = 3.0  # below the mean, within which failure counts as possible
@@ -37,10 +38,8 @@ _SPREADS, _WIDE_SAMPLES = (1.5, 3.5), 2000  # of the sample in which far design 
 _MANY_REGIONS, _CLUSTERED = 4, 6  # with so many regions in more than so many variables, clusters alone miss some
 _PEAK_SHARE, _STARTS = 0.6, 150  # the design points' share of the density, and the searches for them
 _GOOD_ENOUGH = 0.15  # the effective share of a light sample at which its density is kept as it is
-_ERROR_SHARES, _ROUGH_COV = (
-    (0.87, 0.5),
-    0.02,
-)  # of failure with the evidence, and of the evidence; and of what is only shown
+_ERROR_SHARES = 0.87, 0.5  # of failure with the evidence, and of the evidence
+_ROUGH_COV = 0.02  # of what is only shown
 _FEW = 12  # variables, in which a small sample still fits a density and Sobol points still pay
 
 
@@ -58,9 +57,10 @@ class ImportanceSampler:
         spread: float = 1.0,
         rough: bool = False,
         screened: bool = False,
+        frame: Frame | None = None,
     ) -> None:
         self._rough, self._screened = rough, screened
-        self._rng, self._threshold, self._frame = rng, threshold, Frame(spread)
+        self._rng, self._threshold, self._frame = rng, threshold, frame or Frame(spread)
         self._parts: tuple[ImportanceSampler, ...] = ()  # under evidence: with failure, and without
         self._mixture: Mixture | None = None
         self._peaks: Mixture | None = None
@@ -70,8 +70,9 @@ class ImportanceSampler:
     @single_threaded
     def integrate(self, ensemble: Ensemble, hints: Array, effort: Effort = Effort.USUAL) -> PfPosterior:
         """Well enough to steer by. ``hints`` are points near which failure may lie."""
-        if ensemble.given:
-            return self._updated(ensemble, hints, lambda part, event, _: part.integrate(event, hints, effort))
+        return self._by_events(ensemble, hints, lambda sampler, event, _: sampler._roughly(event, hints, effort))
+
+    def _roughly(self, ensemble: Ensemble, hints: Array, effort: Effort) -> PfPosterior:
         self._age += 1
         light = effort == Effort.LIGHT and ensemble.free <= _FEW
         size = (_SAMPLES // 2, ROUGH, _GOOD_ENOUGH) if light else (_SAMPLES, PLAIN, math.inf)
@@ -93,17 +94,18 @@ class ImportanceSampler:
 
         When σ is small only a few dozen of a step's points are in doubt, and their luck moves the width by a fifth.
         """
-        if ensemble.given:
-            origin = np.zeros((1, ensemble.dimension))
-            return self._updated(ensemble, origin, lambda part, event, _: part.integrate_steadily(event, n))
         count = int(max(min(n, _MAX_SAMPLES, _MAX_NUMBERS / ensemble.free), _STEADY_SAMPLES))
-        return self._sample(ensemble, count, FINE, "sobol" if ensemble.free <= _FEW else "random")
+        origin, sequence = np.zeros((1, ensemble.dimension)), "sobol" if ensemble.free <= _FEW else "random"
+        return self._by_events(
+            ensemble, origin, lambda sampler, event, _: sampler._sample(event, count, FINE, sequence)
+        )
 
     @single_threaded
     def integrate_finely(self, ensemble: Ensemble, hints: Array, cov: float) -> PfPosterior:
         """With sampling error ``cov``, as far as a bounded number of samples allows."""
-        if ensemble.given:
-            return self._updated(ensemble, hints, lambda part, event, k: part.integrate_finely(event, hints, k * cov))
+        return self._by_events(ensemble, hints, lambda sampler, event, k: sampler._finely(event, hints, k * cov))
+
+    def _finely(self, ensemble: Ensemble, hints: Array, cov: float) -> PfPosterior:
         if ensemble is not self._searched:
             self.integrate(ensemble, hints, Effort.THOROUGH)
         n = _SAMPLES if ensemble.free <= _FEW else 2 * _SAMPLES
@@ -133,11 +135,13 @@ class ImportanceSampler:
         other._parts = tuple(each.copy() for each in self._parts)
         return other
 
-    def _updated(
+    def _by_events(
         self, ensemble: Ensemble, hints: Array, integrate: Callable[[ImportanceSampler, Ensemble, float], PfPosterior]
     ) -> PfPosterior:
-        """Two integrations in the frame of the readings, each with its share of the sampling error."""
-        events = ensemble.joint(), ensemble.evidence()
+        """One integration. Under evidence it is two in the frame of the readings, each with its share of the error."""
+        if not ensemble.given:
+            return integrate(self, ensemble, 1.0)
+        events = joint_event(ensemble), evidence_event(ensemble)
         self._parts = self._parts or tuple(
             ImportanceSampler(self._rng, self._threshold, rough=self._rough) for _ in events
         )
@@ -218,12 +222,3 @@ class ImportanceSampler:
             v = self._frame.inner(posterior.free)
             self._mixture = Mixture.fit(v, np.sum(parts, axis=0), self._rng)
             self._peaks = self._peaks and around(self._peaks.centres, v, targets[1])
-
-
-def weighing_of(ensemble: Ensemble, rng: np.random.Generator) -> tuple[Frame, float]:
-    """The frame of its readings, and what the weights there sum to over its evidence. For none, 1."""
-    if ensemble.given is None:
-        return Frame(), 1.0
-    sampler = ImportanceSampler(rng, rough=True)
-    sampler._frame = frame_of(evidence := ensemble.evidence())
-    return sampler._frame, max(sampler.integrate(evidence, np.zeros((1, ensemble.dimension))).mean_pf, 1e-100)

@@ -123,6 +123,11 @@ class PfPosterior:
         """Why no number is to be trusted, however many the calls."""
         return None
 
+    @property
+    def beside(self) -> dict[str, PfPosterior]:
+        """Other probabilities that a result reports, by name."""
+        return {}
+
     @cached_property
     def draws(self) -> Array:
         return pf_draws(self.prediction, self.weights, self.chance, self.threshold, self.detail, self._rng)

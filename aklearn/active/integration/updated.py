@@ -47,11 +47,11 @@ class UpdatedPosterior(PfPosterior):
         self._readings = joint.ensemble.readings
 
     @cached_property
-    def inequalities(self) -> PfPosterior | None:
-        """The posterior of the probability that the survivals and inequalities would come out as they did."""
+    def beside(self) -> dict[str, PfPosterior]:
+        """The probability that the survivals and inequalities would come out as they did."""
         if self.ensemble.given is None or self.ensemble.given.system is None:
-            return None
-        return self._inequalities() if self._readings else self.evidence
+            return {}
+        return {"evidence": self._inequalities() if self._readings else self.evidence}
 
     @cached_property
     def is_implausible(self) -> bool:

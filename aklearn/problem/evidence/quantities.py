@@ -166,6 +166,11 @@ class Evidence:
         )
 
     @property
+    def mark(self) -> dict[str, str]:
+        """What tells it from other evidence, in a call's note or in a key. It is empty if there is none."""
+        return {"given": self.digest} if self else {}
+
+    @property
     def has_inequalities(self) -> bool:
         return not all(isinstance(each, Measured) for each in self.given)
 

@@ -144,9 +144,9 @@ class CensoredTable(Table):
 
     def scored(self, candidate: Candidate, keep_warp: bool = False) -> Candidate:
         candidate = candidate if keep_warp else replace(candidate, warp=self._warp(candidate))
-        evidence = self._observed(candidate).log_density + candidate.kernel.log_prior(candidate.theta)
-        evidence -= WARP_PENALTY * (candidate.warp.family != "none")
-        return replace(candidate, evidence=evidence if math.isfinite(evidence) else -math.inf)
+        total = self._observed(candidate).log_density + candidate.kernel.log_prior(candidate.theta)
+        total -= WARP_PENALTY * (candidate.warp.family != "none")
+        return replace(candidate, evidence=total if math.isfinite(total) else -math.inf)
 
     def improved(self, candidate: Candidate, backend: Backend, steps: int) -> Candidate:
         """With the sites held, which gives the right gradient at the start."""

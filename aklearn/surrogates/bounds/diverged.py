@@ -15,6 +15,7 @@ from aklearn.base.arrays import Array, squared_norms
 from aklearn.surrogates.bounds.expectation_propagation import sign_information
 from aklearn.surrogates.gp.posterior import cholesky
 from aklearn.surrogates.protocol import Surrogate
+from aklearn.surrogates.wrapped import Wrapped
 
 _SIZE_COV = 0.6  # of a margin's prior: sizes that lie a factor of three apart then leave no gap between them
 _BEND = 2.0  # σ of an input, over which a margin bends by as much as it slopes; and its length scale, times √d
@@ -53,24 +54,18 @@ def prior_covariance(base: Surrogate, margin: SolverMargin, u: Array, points: Ar
 
 
 @dataclass(frozen=True)
-class Diverged:
+class Diverged(Wrapped):
     """The surrogate of g less the solver's ``margin``, given Gaussian sites at ``points``.
 
     ``residuals`` are the sites' means less the prior's, and ``matrix`` is the covariance of those.
     """
 
-    base: Surrogate
     margin: SolverMargin
     points: Array
     is_open: Array
     residuals: Array
     matrix: Array
     inflation: float = 1.0
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "base":  # while it is being unpickled
-            raise AttributeError(name)
-        return getattr(self.base, name)
 
     @cached_property
     def _whitening(self) -> Array:
@@ -136,14 +131,8 @@ class Diverged:
     def inflated(self, factor: float) -> Self:
         return replace(self, inflation=self.inflation * factor)
 
-    def unsliced(self, u: Array) -> tuple[Any, Array, float]:
-        return self, u, 1.0
-
-    def approximated(self) -> Any:
+    def approximated(self) -> Self:
         return self
-
-    def complete(self) -> Self:
-        return replace(self, base=self.base.complete())
 
     def describe(self) -> str:
         return f"{self.base.describe()}, with diverged calls as bounds"

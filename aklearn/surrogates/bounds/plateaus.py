@@ -11,7 +11,7 @@ from aklearn.surrogates.bounds.censored_table import FOR_WARP, CensoredTable
 from aklearn.surrogates.bounds.censoring import censoring_of
 from aklearn.surrogates.bounds.expectation_propagation import propagate
 from aklearn.surrogates.gp.evidence import Candidate, Table, misfits
-from aklearn.surrogates.gp.hierarchical import CoarseTrend
+from aklearn.surrogates.gp.hierarchical import CoarseTrend, HierarchicalTable
 from aklearn.surrogates.gp.posterior import cholesky, log_likelihood
 from aklearn.surrogates.gp.response import standardised
 from aklearn.surrogates.transforms.features import Features
@@ -35,9 +35,11 @@ class Readings:
     ) -> Table:
         """Of a limit state, or of an output less its ``offset``. ``fit`` gives the best candidate for a table."""
         features, parts = self._features, (self._features, u, g, offset or 0.0)
+        if trend:
+            return HierarchicalTable(*parts, trend)
         censoring = censoring_of(g, features("normal", u), offset is None, has_steps=not features.space.discrete)
-        if trend or not censoring:
-            return Table(*parts, trend, may_kink=self._may_kink and offset is None)
+        if not censoring:
+            return Table(*parts, may_kink=self._may_kink and offset is None)
         censored = CensoredTable(*parts, censoring)
         if censoring.step or np.sum(~censored.on_plateau) < FOR_WARP:
             return censored

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
 
 from aklearn.base.arrays import Array, evenly_spaced, squared_norms
 from aklearn.surrogates.gp.backends.fitting import Backend, maximise
-from aklearn.surrogates.gp.hierarchical import SLOPE_VARIANCE, CoarseTrend, Hierarchical
 from aklearn.surrogates.gp.kernel import NOISE, STATIONARY, Kernel, theta_bounds
 from aklearn.surrogates.gp.posterior import Posterior, cholesky, log_likelihood
 from aklearn.surrogates.gp.process import GaussianProcess
@@ -36,12 +34,21 @@ class Candidate:
     warp: Warp
     theta: Array
     evidence: float = -math.inf
-    slope: float = 0.0  # on a coarse model, between standardised values
+    slope: float = 0.0  # on a known function, such as a coarse model, between standardised values
     precision: float = 0.0  # of that slope
 
     @property
     def kind(self) -> tuple[Kernel, str, str]:
         return self.kernel, self.inputs, self.warp.family
+
+
+class Regressed(NamedTuple):
+    """For each warp: the misfit, and the evidence, the value and the precision of a slope on a known function."""
+
+    misfits: Array
+    gains: Array
+    slopes: Array
+    precisions: Array
 
 
 def best_of(*candidates: Candidate) -> Candidate:
@@ -63,21 +70,12 @@ def climbed(candidate: Candidate, x: Array, response: Response, backend: Backend
 class Table:
     """The values ``g (n,)`` of one limit state at ``u (n, d)``, or those of an output less its ``offsets``.
 
-    A coarse model's ``trend`` enters each candidate whose evidence it raises. With ``may_kink``, so may a kink.
+    With ``may_kink``, a kink at zero enters each candidate whose evidence it raises.
     """
 
-    def __init__(
-        self,
-        features: Features,
-        u: Array,
-        g: Array,
-        offsets: Any = 0.0,
-        trend: CoarseTrend | None = None,
-        may_kink: bool = False,
-    ) -> None:
+    def __init__(self, features: Features, u: Array, g: Array, offsets: Any = 0.0, may_kink: bool = False) -> None:
         self._may_kink = may_kink
-        self.features, self.u, self.g, self.offsets, self.trend = features, u, g, offsets, trend
-        self._coarse = trend.mean(u) if trend else np.empty(0)
+        self.features, self.u, self.g, self.offsets = features, u, g, offsets
         self._x: dict[str, Array] = {}
 
     def __len__(self) -> int:
@@ -88,8 +86,13 @@ class Table:
         """Whether every call gives its value, and not only a bound."""
         return True
 
+    @property
+    def may_jump(self) -> bool:
+        """Whether a kernel with a discontinuity can be fitted to it."""
+        return self.is_exact and self.g.ndim == 1
+
     def take(self, rows: Array) -> Table:
-        return type(self)(self.features, self.u[rows], self.g[rows], self.offsets, self.trend, self._may_kink)
+        return type(self)(self.features, self.u[rows], self.g[rows], self.offsets, self._may_kink)
 
     def x(self, inputs: str) -> Array:
         if inputs not in self._x:
@@ -98,12 +101,16 @@ class Table:
 
     def _standardised(self, candidate: Candidate) -> Array:
         """What the kernel is fitted to."""
-        y = standardised(candidate.warp.forward(self.g).T)[0].T
-        return y - candidate.slope * standardised(candidate.warp.continued(self._coarse))[0] if candidate.slope else y
+        return standardised(candidate.warp.forward(self.g).T)[0].T
+
+    def _regressed(self, factor: Array, outputs: Array, grid: Warp) -> Regressed:
+        """For each row of ``outputs``, which are the values under the warps of ``grid``."""
+        none = np.zeros(len(outputs))
+        return Regressed(misfits(factor, outputs), none, none, none)
 
     def _response(self, candidate: Candidate, rows: Array) -> Response:
         response = Response(self._standardised(candidate)[rows], candidate.warp)
-        if candidate.warp.family != "log" or candidate.slope or not np.ptp(self.g[rows]):
+        if candidate.warp.family != "log" or not np.ptp(self.g[rows]):
             return response
         straight = candidate.warp.straightened(self.g)
         return replace(response, g=self.g[rows], ends=(min(straight.min(), 0), max(straight.max(), 0)))
@@ -122,14 +129,13 @@ class Table:
         x, g, n, kernel, theta = self.x(candidate.inputs), self.g, len(self), candidate.kernel, candidate.theta.copy()
         kernel = kernel.adapted(x, standardised(candidate.warp.forward(g))[0], theta)
         warp = candidate.warp
-        grid = warp.grid(g, -self.offsets, self._may_kink and not self.trend)
+        grid = warp.grid(g, -self.offsets, self._may_kink)
         grid = Warp(warp.family, np.array([[warp.c]]), np.array([[warp.kink or 1.0]])) if keep_warp else grid
         outputs, _, scales = standardised(np.atleast_2d(grid.forward(g)))
         jacobians = grid.log_slope(g).sum(axis=-1) - n * np.log(scales)
         jacobians -= 0.0 if grid.kink is None else KINK_PENALTY * (grid.kink[:, 0] != 1)
         factor = cholesky(kernel.matrix(x, theta))
-        coarse = standardised(np.atleast_2d(grid.continued(self._coarse)))[0] if self.trend else None
-        misfit, gains, slopes, precisions = _regressed(factor, outputs, coarse)
+        misfit, gains, slopes, precisions = self._regressed(factor, outputs, grid)
         # The constant and a noise at its floor do not scale, so the step is kept modest.
         step = np.log((misfit / n).clip(*_AMPLITUDE_STEPS))
         best = int(np.argmax(jacobians + gains - 0.5 * (misfit * np.exp(-step) + n * step)))
@@ -137,7 +143,7 @@ class Table:
             theta[: STATIONARY + 1 + (theta[NOISE] > _NOISE_FLOOR)] += step[best]
             theta = theta.clip(*theta_bounds(x.shape[1]))
             factor = cholesky(kernel.matrix(x, theta))
-            misfit, gains, slopes, precisions = _regressed(factor, outputs, coarse)
+            misfit, gains, slopes, precisions = self._regressed(factor, outputs, grid)
         evidence = jacobians[best] + gains[best] + log_likelihood(factor, misfit[best]) + kernel.log_prior(theta)
         evidence -= WARP_PENALTY * (warp.family != "none")
         warp = grid.row(best)
@@ -145,29 +151,10 @@ class Table:
 
     def surrogate(self, candidate: Candidate) -> GaussianProcess:
         (_, centre, scale), y = standardised(candidate.warp.forward(self.g)), self._standardised(candidate)
-        fitted = partial(Posterior, candidate.kernel, candidate.theta, self.x(candidate.inputs))
-        parts = fitted(y), self.features, candidate.inputs, candidate.warp, float(centre), float(scale)
-        if self.trend and candidate.slope:
-            coarse, middle, spread = standardised(candidate.warp.continued(self._coarse))
-            own: Any = {"slope": candidate.slope, "precision": candidate.precision, "standard": (middle, spread)}
-            return Hierarchical(*parts, trend=self.trend, both=fitted(np.column_stack([y, coarse])), **own)
+        posterior = Posterior(candidate.kernel, candidate.theta, self.x(candidate.inputs), y)
+        parts = posterior, self.features, candidate.inputs, candidate.warp, float(centre), float(scale)
         boundary = getattr(candidate.kernel, "boundary", None)
         return TwoSided(*parts, boundary=boundary) if boundary else GaussianProcess(*parts)
-
-
-def _regressed(factor: Array, outputs: Array, coarse: Array | None) -> tuple[Array, Array, Array, Array]:
-    """For each row of ``outputs``: its misfit, and the evidence, value and precision of its slope on ``coarse``.
-
-    The slope is zero where it does not earn its cost.
-    """
-    if coarse is None:
-        none = np.zeros(len(outputs))
-        return misfits(factor, outputs), none, none, none
-    y, h = (blas.dtrsm(1.0, factor, each.T, lower=True).T for each in (outputs, coarse))
-    precisions = squared_norms(h) + 1 / SLOPE_VARIANCE
-    slopes, costs = np.vecdot(y, h) / precisions, 0.5 * np.log(SLOPE_VARIANCE * precisions)
-    earns = 0.5 * slopes**2 * precisions > costs
-    return np.maximum(squared_norms(y) - earns * slopes**2 * precisions, 0), -costs * earns, slopes * earns, precisions
 
 
 def misfits(factor: Array, outputs: Array) -> Array:

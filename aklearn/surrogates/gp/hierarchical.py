@@ -10,13 +10,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 
-from aklearn.base.arrays import Array
+from aklearn.base.arrays import Array, squared_norms
+from aklearn.surrogates.gp.evidence import Candidate, Regressed, Table
 from aklearn.surrogates.gp.posterior import Posterior
 from aklearn.surrogates.gp.process import GaussianProcess
+from aklearn.surrogates.gp.response import Response, standardised
 from aklearn.surrogates.protocol import Surrogate, in_units_of_g
+from aklearn.surrogates.transforms.features import Features
+from aklearn.surrogates.transforms.warp import Warp
 
-SLOPE_VARIANCE = 4.0  # vague, for the factor between two standardised models
+_SLOPE_VARIANCE = 4.0  # vague, for the factor between two standardised models
 
 
 class CoarseTrend:
@@ -95,3 +100,47 @@ class Hierarchical(GaussianProcess):
 
     def describe(self) -> str:
         return f"the coarse model plus a discrepancy with a {super().describe()}"
+
+
+class HierarchicalTable(Table):
+    """The coarse model's ``trend`` enters each candidate whose evidence it raises."""
+
+    def __init__(self, features: Features, u: Array, g: Array, offsets: Any, trend: CoarseTrend) -> None:
+        super().__init__(features, u, g, offsets)
+        self.trend, self._coarse = trend, trend.mean(u)
+
+    @property
+    def may_jump(self) -> bool:
+        return False
+
+    def take(self, rows: Array) -> Table:
+        return HierarchicalTable(self.features, self.u[rows], self.g[rows], self.offsets, self.trend)
+
+    def _standardised(self, candidate: Candidate) -> Array:
+        y = super()._standardised(candidate)
+        return y - candidate.slope * standardised(candidate.warp.continued(self._coarse))[0] if candidate.slope else y
+
+    def _response(self, candidate: Candidate, rows: Array) -> Response:
+        if candidate.slope:
+            return Response(self._standardised(candidate)[rows], candidate.warp)
+        return super()._response(candidate, rows)
+
+    def _regressed(self, factor: Array, outputs: Array, grid: Warp) -> Regressed:
+        """The slope is zero where it does not earn its cost."""
+        coarse = standardised(np.atleast_2d(grid.continued(self._coarse)))[0]
+        y, h = (blas.dtrsm(1.0, factor, each.T, lower=True).T for each in (outputs, coarse))
+        precisions = squared_norms(h) + 1 / _SLOPE_VARIANCE
+        slopes, costs = np.vecdot(y, h) / precisions, 0.5 * np.log(_SLOPE_VARIANCE * precisions)
+        earns = 0.5 * slopes**2 * precisions > costs
+        misfits = np.maximum(squared_norms(y) - earns * slopes**2 * precisions, 0)
+        return Regressed(misfits, -costs * earns, slopes * earns, precisions)
+
+    def surrogate(self, candidate: Candidate) -> GaussianProcess:
+        rest = super().surrogate(candidate)
+        if not candidate.slope:
+            return rest
+        coarse, middle, spread = standardised(candidate.warp.continued(self._coarse))
+        columns = np.column_stack([rest.posterior.y, coarse])
+        both = Posterior(candidate.kernel, candidate.theta, self.x(candidate.inputs), columns)
+        own: Any = {"slope": candidate.slope, "precision": candidate.precision, "standard": (middle, spread)}
+        return Hierarchical(**vars(rest), trend=self.trend, both=both, **own)

@@ -29,8 +29,7 @@ JITTER = 1e-11  # relative to a_stat
 
 _ADDITIVE_REACH = 12  # variables; the additive kernel takes a matrix for each
 # Vague, for outputs of unit variance: g is mostly linear, and has no noise unless the calls insist.
-_PRIOR_MEAN, _PRIOR_STD = np.array([0.0, -2.0, -1.0, -19.0]), np.array([3.0, 3.0, 3.0, 4.0])
-_DECLARED_NOISE = -6.0  # that mean for a model which is said to scatter: 5 % of the spread of g
+_PRIOR_MEAN, NO_NOISE, _PRIOR_STD = (0.0, -2.0, -1.0), -19.0, np.array([3.0, 3.0, 3.0, 4.0])
 _LENGTH = 3.0  # σ in one variable: g bends about once between the origin and failure
 _LENGTH_BOUNDS = -4.0, 9.0  # logarithms, far beyond any useful value, as the next are
 _LOWER, _UPPER = [-16.0, -20.0, -16.0, -22.0], [8.0, 8.0, 11.0, 0.0]
@@ -40,12 +39,8 @@ def central_length(d: int) -> float:
     return _LENGTH * math.sqrt(d)
 
 
-def _prior_mean(noisy: bool) -> Array:
-    return np.append(_PRIOR_MEAN[:NOISE], _DECLARED_NOISE) if noisy else _PRIOR_MEAN
-
-
-def initial_theta(d: int, noisy: bool = False) -> Array:
-    return np.concatenate([_prior_mean(noisy), np.full(d, math.log(central_length(d)))])
+def initial_theta(d: int, usual_noise: float = NO_NOISE) -> Array:
+    return np.concatenate([_PRIOR_MEAN, [usual_noise], np.full(d, math.log(central_length(d)))])
 
 
 @cache
@@ -53,15 +48,15 @@ def theta_bounds(d: int) -> tuple[Array, Array]:
     return np.array(_LOWER + [_LENGTH_BOUNDS[0]] * d), np.array(_UPPER + [_LENGTH_BOUNDS[1]] * d)
 
 
-def amplitude_prior(theta: Array, noisy: bool = False) -> tuple[float, Array]:
+def amplitude_prior(theta: Array, usual_noise: float = NO_NOISE) -> tuple[float, Array]:
     """The log density of the first four hyperparameters, and its gradient."""
-    scores = (theta[:4] - _prior_mean(noisy)) / _PRIOR_STD
+    scores = (theta[:4] - (*_PRIOR_MEAN, usual_noise)) / _PRIOR_STD
     return -0.5 * float(scores @ scores), -scores / _PRIOR_STD
 
 
-def log_prior(theta: Array, noisy: bool = False, spread: float = 1.0) -> tuple[float, Array]:
+def log_prior(theta: Array, usual_noise: float = NO_NOISE, spread: float = 1.0) -> tuple[float, Array]:
     """Value and gradient. The length scales are shrunk towards their own mean, so that few points fit many."""
-    (value, gradient), d = amplitude_prior(theta, noisy), len(theta[LENGTHS])
+    (value, gradient), d = amplitude_prior(theta, usual_noise), len(theta[LENGTHS])
     mean = float(theta[LENGTHS].sum()) / d
     common, own = mean - math.log(central_length(d)), (theta[LENGTHS] - mean) / spread
     return value - 0.5 * (common**2 + float(own @ own)), np.concatenate([gradient, -common / d - own / spread])
@@ -80,7 +75,7 @@ class Kernel:
     shape: str = "gaussian"
     trend: str = "quadratic"
     tied: bool = False
-    noisy: bool = field(default=False, kw_only=True)  # whether the user has said that the model scatters
+    usual_noise: float = field(default=NO_NOISE, kw_only=True)  # the mean of its prior, as a log variance
     interpolates: bool = field(default=False, kw_only=True)  # whether the noise stays at its least
     site_variances: Any = field(default=0.0, kw_only=True, compare=False)  # of each call, while it is being fitted
     structure: ClassVar[str] = "axes"  # what its stationary part sees
@@ -92,7 +87,7 @@ class Kernel:
 
     def bounds_of_theta(self, d: int) -> tuple[Array, Array]:
         low, high = theta_bounds(d)
-        return low, np.where(np.arange(len(high)) == NOISE, _PRIOR_MEAN[NOISE], high) if self.interpolates else high
+        return low, np.where(np.arange(len(high)) == NOISE, NO_NOISE, high) if self.interpolates else high
 
     def adapted(self, x: Array, y: Array, theta: Array) -> Kernel:
         """With whatever it holds about single calls brought up to date."""
@@ -105,7 +100,6 @@ class Kernel:
     def variations(self, n: int, d: int) -> list[Kernel]:
         """Those that differ from it in one choice, and that ``n`` calls can fit."""
         shapes = [shape for shape in SHAPES if shape != "additive" or 1 < d <= _ADDITIVE_REACH]
-        shapes = [shape for shape in shapes if shape != "matern12" or not self.noisy]  # which would follow the noise
         tied = [replace(self, tied=not self.tied)] * (d > 1 and self.degree > 0)
         return [*tied, *(replace(self, shape=shape) for shape in shapes)]
 
@@ -154,7 +148,7 @@ class Kernel:
         return {"length_scales": dict(zip(names, np.exp(theta[LENGTHS]).tolist(), strict=True))}
 
     def log_prior(self, theta: Array) -> float:
-        return log_prior(theta, self.noisy)[0]
+        return log_prior(theta, self.usual_noise)[0]
 
     def describe(self) -> str:
         return f"{self.shape} kernel"

@@ -19,9 +19,9 @@ from aklearn.surrogates.gp.backends.fitting import Backend, choose_backend, load
 from aklearn.surrogates.gp.evidence import Candidate, Table, best_of, spread
 from aklearn.surrogates.gp.hierarchical import CoarseTrend
 from aklearn.surrogates.gp.kernel import LENGTHS, NOISE, Kernel, initial_theta
-from aklearn.surrogates.options import InterpolatingKriging, Kriging, NoisyKriging
+from aklearn.surrogates.options import InterpolatingKriging, Kriging
 from aklearn.surrogates.plugins.kernel import UserKernel, library_of
-from aklearn.surrogates.protocol import Members, Surrogate
+from aklearn.surrogates.protocol import Members
 from aklearn.surrogates.structured.active_subspace import MOST_DIRECTIONS, SubspaceKernel, can_learn, main_directions
 from aklearn.surrogates.structured.discontinuity import likely_discontinuity
 from aklearn.surrogates.structured.powers import SHAPES, PowerKernel
@@ -56,7 +56,7 @@ class Selector:
         self.options, self.features = options, features
         self.backend = load_backend(choose_backend(options.backend))
         self._pool: list[Candidate] = []
-        self._kernel = Kernel(str(options.kernel or "gaussian"), options.trend, noisy=isinstance(options, NoisyKriging))
+        self._kernel = Kernel(str(options.kernel or "gaussian"), options.trend, usual_noise=options._usual_noise)
         self._kernel = replace(self._kernel, interpolates=isinstance(options, InterpolatingKriging))
         if library_of(options.kernel):  # whose own parameters are meant for one kind of input
             self._kernel = UserKernel.of(options.kernel, options.trend, features.dimension)
@@ -70,7 +70,7 @@ class Selector:
         g: Array,
         effort: Effort = Effort.USUAL,
         offset: float | None = None,
-        coarse: Surrogate | None = None,
+        trend: CoarseTrend | None = None,
     ) -> Members:
         """The best few surrogates with their weights, best first."""
 
@@ -80,7 +80,6 @@ class Selector:
         if self._kernel.interpolates:
             table = Table(self.features, u, g)
         else:
-            trend = CoarseTrend(coarse) if coarse else None
             table = self._readings.table(u, g, offset, lambda each: choice(each)[0][1], trend)
         return [(weight, table.surrogate(candidate)) for weight, candidate in choice(table)]
 
@@ -117,7 +116,7 @@ class Selector:
 
     def _first(self, d: int) -> Candidate:
         options = self.options
-        theta = initial_theta(d, self._kernel.noisy)
+        theta = initial_theta(d, self._kernel.usual_noise)
         return Candidate(self._kernel, options.inputs or "normal", Warp(options.output or "none"), theta)
 
     def _search(self, table: Table, backend: Backend, steps: int, breadth: int | None, subspaces: int) -> None:
@@ -148,7 +147,7 @@ class Selector:
 
     def _with_powers(self, table: Table, thorough: bool) -> list[Candidate]:
         """Starts for a kernel with learned powers: the one so far unless it leads, and at times a new one."""
-        if self.options.kernel is not None or self._kernel.noisy or len(table) < self.features.dimension + _BARE:
+        if not self.options._may_learn("powers") or len(table) < self.features.dimension + _BARE:
             return []
         plain = next(each for each in self._pool if each.kernel.structure == "axes")
         known = next((each for each in self._pool if each.kernel.structure == "powers"), None)
@@ -158,11 +157,9 @@ class Selector:
     def _discontinuities(self, table: Table) -> list[Candidate]:
         """Starts for a kernel with a jump, where the leader misses a few calls by far more than the rest."""
         leader, d = self._pool[0], self.features.dimension
-        free = self.options.kernel is None and table.g.ndim == 1 and can_learn(2, len(table), max(d, _JUMP_VARIABLES))
+        is_free = self.options._may_learn("discontinuity") and table.may_jump
         if (
-            not (free and table.is_exact)
-            or self._kernel.noisy
-            or table.trend
+            not (is_free and can_learn(2, len(table), max(d, _JUMP_VARIABLES)))
             or leader.kernel.structure == "discontinuity"
         ):
             return []
@@ -180,9 +177,7 @@ class Selector:
         """Starts for kernels along learned directions, taken from the best ordinary kernel, in turns by rank."""
         n, d = len(table), self.features.dimension
         ranks = [rank for rank in range(1, MOST_DIRECTIONS + 1) if can_learn(rank, n, d)]
-        if not count or self.options.kernel is not None or d < 2 or not ranks or table.g.ndim > 1:
-            return []
-        if self._kernel.noisy:  # it would pass off what lies across its directions as noise
+        if not count or not self.options._may_learn("subspace") or d < 2 or not ranks or table.g.ndim > 1:
             return []
         plain = next(each for each in self._pool if each.kernel.structure == "axes")
         subspace = next((each for each in self._pool if each.kernel.structure == "subspace"), None)
@@ -204,7 +199,8 @@ class Selector:
         if options.output is None:
             found += [replace(leader, warp=Warp(family)) for family in FAMILIES]
         if not isinstance(options.kernel, str):
-            found += [replace(leader, kernel=other) for other in kernel.variations(n, d)]
+            others = (each for each in kernel.variations(n, d) if each.shape in (kernel.shape, *options._shapes))
+            found += [replace(leader, kernel=other) for other in others]
         return [candidate for candidate in found if candidate.kind != leader.kind]
 
 
@@ -232,7 +228,7 @@ def _restarted(table: Table, candidate: Candidate) -> Candidate:
     """Jump to where gradients do not lead: other levels of noise, or much shorter length scales."""
     if candidate.kernel.structure != "axes":
         return candidate
-    fresh, starts = initial_theta(len(candidate.theta[LENGTHS]), candidate.kernel.noisy), []
+    fresh, starts = initial_theta(len(candidate.theta[LENGTHS]), candidate.kernel.usual_noise), []
     for base, shift, noise in (
         (candidate.theta, 0.0, fresh[NOISE] if candidate.kernel.interpolates else _SOME_NOISE),
         *((fresh, step, fresh[NOISE]) for step in _SHORTER),

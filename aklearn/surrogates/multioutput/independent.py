@@ -33,7 +33,7 @@ class _Fit(NamedTuple):
 def _refitted(table: Table, shared: Candidate, last: _Fit | None, effort: Effort) -> _Fit:
     n, improved = len(table), partial(table.improved, backend=with_numpy.likelihood, steps=_STEPS)
     if last is None or n >= RESTART_GROWTH * last.restarted_at:
-        neutral = replace(shared, theta=initial_theta(table.features.dimension, shared.kernel.noisy))
+        neutral = replace(shared, theta=initial_theta(table.features.dimension, shared.kernel.usual_noise))
         fresh = best_of(table.scored(shared), table.scored(neutral))
         starts = [fresh, table.scored(last.candidate)] if last else [fresh]
         return _Fit(best_of(*starts, *map(improved, starts)), n, n)
@@ -75,7 +75,7 @@ class IndependentFits:
         return self._fits[key].candidate
 
     def _start(self, shared: Candidate) -> Candidate:
-        is_free = self._options.kernel is None and not shared.kernel.noisy
-        if is_free and shared.kernel.shape != "matern12":  # the kernel with powers has no such rough shape
+        # The kernel with powers has no such rough shape.
+        if self._options._may_learn("powers") and shared.kernel.shape != "matern12":
             return with_powers(shared, self._features, self._options)
         return replace(shared, kernel=replace(shared.kernel, tied=shared.kernel.degree > 0))

@@ -100,7 +100,7 @@ class RegressorFitter:
     def covariance(self, fitted: Any, x: Array) -> Array:
         return self._checked("a covariance", self._pair(fitted, x, "return_cov")[1], len(x), len(x))
 
-    def fit(self, u: Array, g: Array, effort: Effort, offset: float | None = None) -> Members:
+    def fit(self, u: Array, g: Array, effort: Effort, offset: float | None = None, trend: object = None) -> Members:
         x = self.features("normal", u)
         spacing = Posterior(_SPACING, initial_theta(x.shape[1]), x, 0 * g)
         return [(1.0, Regression(self, self.copies_fitted(x, g), x, g, float(np.std(g)) or 1.0, spacing, spacing))]

@@ -17,6 +17,7 @@ from aklearn.surrogates.bounds.censored_table import CensoredTable
 from aklearn.surrogates.bounds.censoring import censoring_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.evidence import Table
+from aklearn.surrogates.gp.hierarchical import CoarseTrend
 from aklearn.surrogates.gp.process import GaussianProcess
 from aklearn.surrogates.gp.selection import Selector
 from aklearn.surrogates.options import Kriging
@@ -128,7 +129,9 @@ class EmulatorFitter:
     def __init__(self, options: Kriging, features: Features) -> None:
         self._selector, self._features = Selector(options, features), features
 
-    def fit(self, u: Array, g: Array, effort: Effort, offset: float | None = None) -> Members:
+    def fit(
+        self, u: Array, g: Array, effort: Effort, offset: float | None = None, trend: CoarseTrend | None = None
+    ) -> Members:
         rows = np.union1d(evenly_spaced(len(g), _CHOOSING), [g.argmin(), g.argmax()])  # the warp must hold for all
         censoring = censoring_of(g, self._features("normal", u), is_limit_state=True, has_steps=False)
         parts = self._features, u[rows], g[rows], 0.0

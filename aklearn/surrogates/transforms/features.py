@@ -27,8 +27,8 @@ class Features:
 
     def __init__(self, space: InputSpace, columns: Collection[int] | None = None) -> None:
         """Of the variables in ``columns``, or of all. Constants and the seed are left out."""
-        given = range(space.size) if columns is None else columns
-        kept = [j for j in given if space.marginals[j].std != 0 and j != space.seed]
+        given = space.without_seed(range(space.size) if columns is None else columns)
+        kept = [j for j in given if space.marginals[j].std != 0]
         self.space, self.dimension, self.names = space, len(kept), [space.names[j] for j in kept]
         self._columns = slice(None) if len(kept) == space.size else kept
         # The value of a discrete variable, or of one whose law varies, is no smooth function of its score.

@@ -67,7 +67,7 @@ def maximise(backend: Backend, kernel: Kernel, x: Array, y: Array, start: Array,
     (n, d), likelihood = x.shape, backend(kernel, x, y)
 
     def posterior(theta: Array) -> tuple[float, Array]:
-        (value, gradient), (prior, prior_gradient) = likelihood(theta), log_prior(theta, kernel.noisy)
+        (value, gradient), (prior, prior_gradient) = likelihood(theta), log_prior(theta, kernel.usual_noise)
         return value + prior, gradient + prior_gradient
 
     return climb(
