@@ -51,7 +51,7 @@ def accompany(run: ActiveRun, before: Focus | None) -> None:
     data, ensemble = run.evaluator.data(), before.posterior.ensemble if before else None
     is_used = ensemble is None or any(each.coarse_share(data.u[:1]) is not None for each in ensemble.leaders)
     if is_used or len(data) <= _TRIAL * usual_start(run.coarse.trainer.size):
-        _call(run, data.u[data.ok], "accompany", ensemble.coarse if ensemble else None)
+        _call(run, data.u[data.ok][:_MOST], "accompany", ensemble.coarse if ensemble else None)
 
 
 def coarse_calls(run: ActiveRun, state: State) -> Proposal | None:

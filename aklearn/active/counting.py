@@ -8,14 +8,15 @@ Sudret and Deheeger, "Metamodel-based importance sampling for structural reliabi
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.integration.pf_posterior import PfPosterior, Target
 from aklearn.active.run import ActiveRun
 from aklearn.active.state import Proposal, State
-from aklearn.base.arrays import Array, effective_size, resample
+from aklearn.base.arrays import Array, effective_size, normal_pdf, resample
 from aklearn.base.streams import Purpose
 from aklearn.base.threads import single_threaded
 from aklearn.estimators.estimate import Estimate, lognormal_interval
@@ -30,6 +31,7 @@ _PLAIN = 0.1  # of the pool follows the inputs' own density, which bounds its we
 # Shares of a batch, by the density that each follows. With √(p(1 - p)) the count has the least variance, p puts calls
 # where Pf comes from, p⁴ makes some of them fail however rare that is, and the last assumes nothing.
 _SHARES, _DEEP = np.array([0.6, 0.2, 0.1, 0.1]), 4
+_UNCONDITIONAL = 0.3  # of the calls under evidence are drawn as without it, so that some fail and show the tail
 _SETTLED = 200  # calls: those drawn earlier were steered worse, and weigh less
 _ENOUGH = 10  # true failures of equal weight, before their scatter says anything
 
@@ -74,8 +76,9 @@ def counting_calls(run: ActiveRun, state: State) -> Proposal | None:
     size = width * max(run.evaluator.n_calls // (_GROWTH * width), 1)
     counts = np.bincount(resample(np.ones(len(posteriors)), size, rng))
     is_ranged = space.ranged > 0 and not space.pinned
+    draw = _given_evidence if run.evaluator.limit.evidence else partial(_drawn, is_ranged=is_ranged)
     pairs = zip(posteriors, counts, strict=False)
-    drawn = [each for posterior, count in pairs if count for each in _drawn(posterior, count, rng, is_ranged)]
+    drawn = [each for posterior, count in pairs if count for each in draw(posterior, count, rng)]
     order = rng.permutation(len(drawn))
     return Proposal(COUNT, np.array([drawn[i][0] for i in order]), [drawn[i][1] for i in order])
 
@@ -90,6 +93,25 @@ def _drawn(posterior: PfPosterior, count: int, rng: np.random.Generator, is_rang
     rows = np.unique(resample(shares, count, rng)).tolist()
     draws = [{**shared, "weight": pool.weights[i] / shares[i], "chance": pool.chance[i]} for i in rows]
     return [(pool.u[i], {"why": COUNT} | ({} if is_ranged else {"draw": d})) for i, d in zip(rows, draws, strict=True)]
+
+
+def _given_evidence(posterior: PfPosterior, count: int, rng: np.random.Generator) -> list[tuple[Array, Note]]:
+    """Calls that only train, since a count knows no evidence. Its conditions and service share most, by doubt."""
+    targets = posterior.targets()
+    doubts = np.array([each.doubt for each in targets]) + 1e-300
+    counts = rng.multinomial(count, [*(1 - _UNCONDITIONAL) * doubts / doubts.sum(), _UNCONDITIONAL])
+    points = [_in_doubt(each, n, rng) for each, n in zip(targets, counts, strict=False) if n]
+    plain = _drawn(posterior, counts[-1], rng, is_ranged=True) if counts[-1] else []
+    return [*plain, *((point, {"why": COUNT}) for each in points for point in each)]
+
+
+def _in_doubt(target: Target, count: int, rng: np.random.Generator) -> Array:
+    """Where the model is to be called, for points at which this surrogate's sign or reading is in doubt."""
+    weights = target.weights
+    if target.latent is not None:
+        mean, std = target.latent
+        weights = weights * normal_pdf(((mean - target.surrogate.latent(0.0)) / std).clip(-30, 30))
+    return target.surrogate.unsliced(target.u[resample(weights + 1e-300, count, rng)].astype(float))[1]
 
 
 def counted(evaluator: Evaluator, policy: str) -> Estimate | None:

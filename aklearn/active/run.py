@@ -32,11 +32,18 @@ class TrueLimitState:
         self._evaluator, self._policy, self._requested = evaluator, policy, 0
 
     def __call__(self, u: Array, note: Note | None = None, system: System | None = None) -> Array:
-        evaluator = self._evaluator
-        x = evaluator.seeded(evaluator.space.to_physical(u), self._requested, stream=1)
-        values = evaluator.margin(x, self._policy, note, system)
+        values = self._evaluator.margin(self._points(u), self._policy, note, system)
         self._requested += len(u)
         return values
+
+    def observed(self, u: Array) -> Array:
+        """The evidence's quantities that read outputs, ``(n, m)``."""
+        values = self._evaluator.limit.observed(x := self._points(u), self._evaluator.outputs(x))
+        self._requested += len(u)
+        return values
+
+    def _points(self, u: Array) -> Array:
+        return self._evaluator.seeded(self._evaluator.space.to_physical(u), self._requested, stream=1)
 
 
 Observer: TypeAlias = Callable[["ActiveRun", Ensemble], None]

@@ -7,6 +7,7 @@ from typing import Any
 from aklearn.evaluation.evaluator import Evaluator
 from aklearn.evaluation.executors.local import Runner
 from aklearn.evaluation.free_coarse import FreeCalls
+from aklearn.evaluation.noise import Seeds
 from aklearn.problem.coarse import CoarseLimit
 from aklearn.storage.store import Store
 
@@ -32,4 +33,5 @@ def add_coarse(fine: Evaluator, opened: tuple[Store, Runner] | None, **hooks: An
         fine.coarse = FreeCalls(limit)
     else:
         fine.coarse = other = CoarseEvaluator(limit, *opened, budget=fine.budget, on_failure="unknown", **hooks)
+        other.seeded = Seeds(None, 0, other.calls.x)  # with one seed throughout, a stochastic model repeats itself
         fine.partners, other.partners = [other], [fine]

@@ -49,15 +49,15 @@ class System:
         paths = {tuple(sorted(set(each))) for each in product(*self.cut_sets)}
         return System(tuple(sorted(a for a in paths if not any(set(b) < set(a) for b in paths))))
 
-    def of_some(self, chosen: Sequence[int], named: int) -> tuple[System, list[int]]:
-        """The series of some of the ``named`` components, renumbered from 0; and their numbers here.
+    def of_some(self, chosen: Sequence[int], region: int | None) -> tuple[System, list[int]]:
+        """The series of some components, renumbered from 0; and their numbers here.
 
-        A last component beyond the named ones, which says where the model fails, keeps its part.
+        The component that says in what ``region`` the model fails, if there is one, keeps its part.
         """
         series, kept = System(tuple((i,) for i in range(len(chosen)))), list(chosen)
-        if not any(named in cut for cut in self.cut_sets):
+        if region is None:
             return series, kept
-        return (series.or_fails if (named,) in self.cut_sets else series.and_fails)(len(kept)), [*kept, named]
+        return (series.or_fails if (region,) in self.cut_sets else series.and_fails)(len(kept)), [*kept, region]
 
     def both(self, other: System, first: int) -> System:
         """This one and another, whose components are numbered from ``first`` on."""

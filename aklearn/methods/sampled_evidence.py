@@ -35,11 +35,10 @@ class _Events:
         self.readings = [each for each in self._evidence.quantities if each.std]
 
     def _values(self, quantity: Quantity, u: Array) -> Array:
-        evaluator, u = self._run.evaluator, quantity.conditions(u)
+        u = quantity.conditions(u)
         if not quantity.learned:
             return self._evidence.exactly(quantity, u)
-        x = evaluator.space.to_physical(u)
-        found = evaluator.limit.observed(x, evaluator.outputs(x))[:, self._evidence.learned.index(quantity)]
+        found = self._run.g.observed(u)[:, self._evidence.learned.index(quantity)]
         return np.nan_to_num(found, nan=1e100)  # a call that failed would have shown something else
 
     def failure(self, v: Array) -> Array:

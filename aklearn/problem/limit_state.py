@@ -69,6 +69,11 @@ class LimitState:
 
     def given(self, evidence: Evidence) -> None:
         """Before the model is attached."""
+        if self.noise == "stochastic" and (joint := evidence.of_several_results):
+            raise InputError(
+                f"The evidence that {joint[0]} reads several results of one call, and a stochastic model does not say "
+                "how those scatter together. Give one formula of them, or an observation for each if they were apart."
+            )
         self.evidence = evidence
         self._names |= evidence.learned_names
 
@@ -92,7 +97,12 @@ class LimitState:
             if not any(formula.indexed & set(map(canonical, made_up)) for formula in self.formulas.values()):
                 self.components(x, made_up)
         for each, _ in self.evidence.survivals if not self.is_coarse else ():
-            if each.is_complete and not set(each.columns) & set(self.space.ancestors(self._depended_on())):
+            is_repeated = each.draw is None or self.noise != "stochastic"
+            if (
+                is_repeated
+                and each.is_complete
+                and not set(each.columns) & set(self.space.ancestors(self._depended_on()))
+            ):
                 raise InputError(
                     "Survived sets nothing that the limit state depends on, so it would rule out all failure."
                 )

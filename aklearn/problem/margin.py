@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,14 @@ def _opened(steps: Steps, outputs: Mapping[str, Any]) -> list[Steps]:
     return stack[0][1]
 
 
+class OutputEntry(NamedTuple):
+    """The entry of this ``number`` in the output that has this ``name`` and ``length``."""
+
+    name: str
+    number: int
+    length: int
+
+
 class Margin:
     """``y (n, K)`` holds the entries of the outputs that it reads, side by side. ``joins`` is np.min or np.max.
 
@@ -92,6 +100,11 @@ class Margin:
             self._steps += [] if is_taken else [step]
         self._names = {step for step in self._steps if isinstance(step, str)} - self._sources.keys()
         self._kept: dict[int, Array] = {}  # by the length of a vector, its entries that are left
+        self.columns = [
+            OutputEntry(name, i, outputs[name][0].size)
+            for name, taken in self._sources.values()
+            for i in taken.tolist()
+        ]  # of y, before it is narrowed
         self._open(self.scope(u), self.gathered(outputs))
 
     def _open(self, scope: Scope, y: Array) -> None:

@@ -58,14 +58,14 @@ class Recipe:
     definitions: Mapping[str, Formula] | None = None  # that the evidence may name
     outputs: tuple[str, ...] | None = ()  # the model's, or None if only a call can tell
     annotations: Annotations = field(default_factory=Annotations)
-    renewal: Renewal | None = None  # in a service life
+    renewal: Renewal | None = None  # in a service life, or of a stochastic model under evidence
 
     def made(self, parameters: dict[str, Any], ranges: Mapping[str, Range] | None = None) -> LimitState:
         """With ``ranges``, even empty ones, the parameters that the evidence sets become columns too."""
         if self.noise is not None:
             check_choice("noise", self.noise, NOISES)
-        if self.given and self.noise == "stochastic":
-            raise InputError("Evidence needs a model that repeats itself. Make its randomness variables.")
+        if self.given and self.noise == "stochastic" and self.renewal is None:  # each observation meets its own draw
+            return replace(self, renewal=Renewal()).made(parameters, ranges)
         ranged = {}
         if ranges is not None:
             tails = (
@@ -79,8 +79,8 @@ class Recipe:
             limit = self._without_model({**self.variables, **finer}, parameters, ranged)
         self.attach(limit)
         if self.coarse is not None:
-            if self.noise == "stochastic" or isinstance(limit.model, NoOutputs):
-                raise InputError("A coarse model needs a fine one that repeats itself: no formula, and not stochastic.")
+            if isinstance(limit.model, NoOutputs):
+                raise InputError("A coarse model needs a fine one, and this problem has only a formula. Remove it.")
             limit.coarse = CoarseLimit(limit, self.formulas, self.system, self.coarse[1])
             with within("The coarse model"):
                 self.coarse[0](limit.coarse)

@@ -11,14 +11,17 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.evaluation.coarse import FreeCalls
 from aklearn.evaluation.evaluator import Evaluator
+from aklearn.problem.margin import OutputEntry
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.exact import Exact
 from aklearn.surrogates.gp.hierarchical import CoarseTrend
+from aklearn.surrogates.multioutput.composite import Composite
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.plan import Plan
-from aklearn.surrogates.protocol import Members
+from aklearn.surrogates.protocol import Members, Surrogate
 from aklearn.surrogates.training import Trainer
+from aklearn.surrogates.wrapped import Wrapped
 
 
 class CoarseSurrogates:
@@ -43,6 +46,16 @@ class CoarseSurrogates:
             self._fitted = {len(data): self.trainer.fit(data, "unknown", Effort.LIGHT)}
         return self._fitted.get(len(data))
 
+    def trend_of(self, limit_state: Surrogate, entry: OutputEntry, offset: float) -> CoarseTrend | None:
+        """Of an output's entry less ``offset``: the free model itself, or else a part of a limit state's surrogate."""
+        if isinstance(calls := self._calls, FreeCalls):
+            return CoarseTrend(Exact(partial(calls.entry, entry)), shift=-offset) if calls.gives(entry) else None
+        while isinstance(limit_state, Wrapped):
+            limit_state = limit_state.base
+        if isinstance(limit_state, Composite) and (found := limit_state.of_output(entry)):
+            return CoarseTrend(found[0], shift=found[1] - offset)
+        return None
+
 
 def coarse_surrogates(fine: Evaluator, options: Any) -> CoarseSurrogates | None:
     """``None`` for an evaluator that has no coarse model."""
@@ -54,12 +67,17 @@ def planned(plan: Plan, coarse: CoarseSurrogates | None) -> Plan:
     if coarse is None:
         return plan
     wrappers = (*plan.wrappers, lambda ensemble, training: replace(ensemble, coarse=coarse(training.effort)))
-    return replace(plan, trends=partial(_trends, coarse), most_unknowns=1, wrappers=wrappers)
+    return replace(plan, trends=partial(_trends, coarse, len(plan.components)), most_unknowns=1, wrappers=wrappers)
 
 
-def _trends(coarse: CoarseSurrogates, effort: Effort) -> dict[int, CoarseTrend]:
-    leaders = ensemble.leaders if (ensemble := coarse(effort)) else ()
-    return {i: CoarseTrend(each) for i, each in enumerate(leaders) if not each.classifies}
+def _trends(coarse: CoarseSurrogates, count: int, effort: Effort) -> dict[int, CoarseTrend]:
+    """For so many components. One beyond the limit states is their system."""
+    if (ensemble := coarse(effort)) is None:
+        return {}
+    functions = [*ensemble.leaders, Exact(ensemble.value)][:count]
+    return {
+        i: CoarseTrend(each, partial(coarse.trend_of, each)) for i, each in enumerate(functions) if not each.classifies
+    }
 
 
 def _margin(calls: FreeCalls, c: int, u: Array) -> Array:

@@ -35,8 +35,10 @@ def _observed(number: int, data: Data) -> Array:
 def _given(evidence: Evidence, ensemble: Ensemble, _: Training) -> Ensemble:
     """The limit states' own surrogates serve each survival."""
     events, components, system = [], ensemble.components, ensemble.system
+    has_region = len(components) > evidence.named and ensemble.leaders[-1].classifies
+    region = len(components) - 1 if has_region else None
     for at, of in evidence.survivals:
-        own_system, kept = (system, list(range(len(components)))) if of is None else system.of_some(of, evidence.named)
+        own_system, kept = (system, list(range(len(components)))) if of is None else system.of_some(of, region)
         events.append(([sliced(components[c], at, -1.0) for c in kept], own_system.survival()))
     readings, fitted = [], iter(ensemble.others)
     for each in evidence.quantities:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import NoReturn
+from typing import ClassVar, NoReturn
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from aklearn.base.errors import InputError
 from aklearn.base.fitted import CALIBRATION
 from aklearn.inputs.system import System
 from aklearn.surrogates.bounds.failed_calls import with_divergence
-from aklearn.surrogates.choice import users_part
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.error_scale import scaled_by_errors
 from aklearn.surrogates.gp.stationary import SHAPES
@@ -30,18 +29,20 @@ NOISY_FACTOR = 1.15
 class _NoisyKriging(Kriging):
     _usual_noise = -6.0  # 5 % of the spread of g
     _shapes = tuple(shape for shape in SHAPES if shape != "matern12")  # which would follow the noise
-    _structures = ()  # a subspace would pass off what lies across its directions as noise
+    _structures: ClassVar[tuple[str, ...]] = ("discontinuity",)  # a subspace would pass off a part of g as noise
+
+
+class _KrigingOfMedian(_NoisyKriging):
+    _structures = ()  # skewed scatter looks like a jump, and the regression could not tell where one lies
 
 
 def planned(plan: Plan, noise: str | None) -> Plan:
-    if noise is None:
-        return plan
-    if isinstance(plan.surrogate, Kriging):
-        plan = replace(plan, surrogate=_NoisyKriging(**vars(plan.surrogate)))
-    return _numerical(plan) if noise == "numerical" else _stochastic(plan)
+    return plan if noise is None else _numerical(plan) if noise == "numerical" else _stochastic(plan)
 
 
 def _numerical(plan: Plan) -> Plan:
+    if isinstance(plan.surrogate, Kriging):
+        plan = replace(plan, surrogate=_NoisyKriging(**vars(plan.surrogate)))
     scaled = partial(scaled_by_errors, adjusted=beneath_noise)
     wrappers = (scaled if each is scaled_by_errors else each for each in plan.wrappers_without(clear_of_ties))
     return replace(plan, wrappers=(*wrappers, _without_risk_of_noise))
@@ -61,14 +62,15 @@ def _without_risk_of_noise(ensemble: Ensemble, _: Training) -> Ensemble:
 
 def _stochastic(plan: Plan) -> Plan:
     """Several limit states scatter together, so their system is learned as one more."""
-    if users_part(plan.surrogate) is not None:
-        raise InputError("A stochastic model needs aklearn's own surrogate, which learns the scatter. Leave yours out.")
+    if not isinstance(plan.surrogate, Kriging):
+        raise InputError("A stochastic model needs Kriging, which learns the scatter. Give a kernel, not a regressor.")
     if (count := len(plan.components)) > 1:
         margin = plan.system.margin
         components = (*plan.components, lambda data: margin(data.values.T))
         plan = replace(plan, components=components, system=System(((count,),)))
     wrappers = plan.wrappers_without(scaled_by_errors, with_steps, clear_of_ties, with_divergence)
-    return replace(plan, fitter=EmulatorFitter, classifier=_refuse_signs, wrappers=wrappers)
+    options = _KrigingOfMedian(**vars(plan.surrogate))
+    return replace(plan, surrogate=options, fitter=EmulatorFitter, classifier=_refuse_signs, wrappers=wrappers)
 
 
 def _refuse_signs(*_: object) -> NoReturn:

@@ -12,7 +12,7 @@ from aklearn.base.arrays import Array
 from aklearn.evaluation.cache import Data
 from aklearn.surrogates.classification.classifier import TWO_VALUED
 from aklearn.surrogates.effort import Effort
-from aklearn.surrogates.gp.hierarchical import CoarseTrend
+from aklearn.surrogates.gp.hierarchical import CoarseTrend, no_trends
 from aklearn.surrogates.multioutput.outputs import OutputLearner
 from aklearn.surrogates.protocol import Members, Surrogate
 
@@ -41,11 +41,14 @@ class QuantityFitter:
     def fit(self, data: Data, effort: Effort, trend: CoarseTrend | None = None, was_rejected: bool = False) -> Members:
         """``was_rejected`` says that the calls have contradicted its predictions."""
         g = data.values[:, self.column]
-        of_outputs = self.of_outputs.fit(data, effort) if self.of_outputs else []
+        of_outputs = (
+            self.of_outputs.fit(data, effort, trend.of_output if trend else no_trends) if self.of_outputs else []
+        )
         if of_outputs and of_outputs[0][1].n_entries == 1 and any(note.get("early") for note in data.notes):
             of_outputs = []  # a solver's margin is simple only under a warp of g, and a formula has none
         is_suspect = bool(of_outputs) and was_rejected
-        if of_outputs and of_outputs[0][1].simple and trend is None and not is_suspect:
+        leaves_trend = bool(trend and of_outputs) and of_outputs[0][1].coarse_share(data.u[:1]) is None
+        if of_outputs and of_outputs[0][1].simple and not leaves_trend and not is_suspect:
             return [*of_outputs]
         if not of_outputs and len(g) >= TWO_VALUED and len(np.unique(g)) == 2 and g.min() <= 0 < g.max():
             return [(1.0, self.of_signs(data.u, g > 0))]

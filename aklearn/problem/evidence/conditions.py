@@ -122,7 +122,7 @@ def reaching(space: InputSpace, given: Sequence[Observation], parameters: Mappin
 class Conditions:
     """Maps points of standard normal space to those at which the observation was made. The other scores stay.
 
-    In a service life, the renewed variables that it does not set take its own ``draw``.
+    A stochastic model's randomness, and a service life's renewed variables that it does not set, take its own ``draw``.
     """
 
     def __init__(self, space: InputSpace, at: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:

@@ -171,6 +171,12 @@ class Evidence:
         return {"given": self.digest} if self else {}
 
     @property
+    def of_several_results(self) -> list[Observation]:
+        """The observations that name several limit states, or that read several entries of the model's outputs."""
+        survivals = [each for each in self.given if isinstance(each, Survived) and len(set(each._held)) > 1]
+        return [*survivals, *(each.source for each in self.learned if each.size > 1)]
+
+    @property
     def has_inequalities(self) -> bool:
         return not all(isinstance(each, Measured) for each in self.given)
 

@@ -127,7 +127,7 @@ class Table:
         Neither changes the correlation matrix, so one factorisation serves the whole grid of warps.
         """
         x, g, n, kernel, theta = self.x(candidate.inputs), self.g, len(self), candidate.kernel, candidate.theta.copy()
-        kernel = kernel.adapted(x, standardised(candidate.warp.forward(g))[0], theta)
+        kernel = kernel.adapted(x, self._standardised(candidate), theta)
         warp = candidate.warp
         grid = warp.grid(g, -self.offsets, self._may_kink)
         grid = Warp(warp.family, np.array([[warp.c]]), np.array([[warp.kink or 1.0]])) if keep_warp else grid

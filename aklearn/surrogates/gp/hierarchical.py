@@ -6,38 +6,50 @@ warp, so under a logarithm the discrepancy is their ratio.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.linalg import blas
 
 from aklearn.base.arrays import Array, squared_norms
+from aklearn.problem.margin import OutputEntry
 from aklearn.surrogates.gp.evidence import Candidate, Regressed, Table
 from aklearn.surrogates.gp.posterior import Posterior
 from aklearn.surrogates.gp.process import GaussianProcess
 from aklearn.surrogates.gp.response import Response, standardised
 from aklearn.surrogates.protocol import Surrogate, in_units_of_g
+from aklearn.surrogates.structured.two_sided import TwoSided
 from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.transforms.warp import Warp
 
 _SLOPE_VARIANCE = 4.0  # vague, for the factor between two standardised models
 
+OutputTrends: TypeAlias = Callable[[OutputEntry, float], "CoarseTrend | None"]
+
+
+def no_trends(entry: OutputEntry, offset: float) -> None:
+    """Those of a model that has no coarse one."""
+
 
 class CoarseTrend:
-    """The coarse model's g and its σ, from its surrogate. Rival fits ask for the same points in turn."""
+    """A coarse model's g or output, with its σ, from its surrogate. Rival fits ask for the same points in turn.
 
-    def __init__(self, surrogate: Surrogate) -> None:
-        self.surrogate = surrogate
+    ``of_output`` gives the trend of one entry of an output less an offset, if the coarse model has that entry.
+    """
+
+    def __init__(self, surrogate: Surrogate, of_output: OutputTrends = no_trends, shift: float = 0.0) -> None:
+        self.surrogate, self.of_output, self._shift = surrogate, of_output, shift
         self._last: tuple[Array, Array, Array] = np.empty(0), np.empty(0), np.empty(0)
 
     def mean(self, u: Array) -> Array:
-        return self.surrogate.value(self.surrogate.mean(u))
+        return self.surrogate.value(self.surrogate.mean(u)) + self._shift
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         if not np.array_equal(u, self._last[0]):
             self._last = u.copy(), *in_units_of_g(self.surrogate, u)
-        return self._last[1:]
+        return self._last[1] + self._shift, self._last[2]
 
     def correlation(self, a: Array, b: Array) -> Array:
         if not (covariance := self.surrogate.covariance(a, b)).any():
@@ -71,7 +83,16 @@ class Hierarchical(GaussianProcess):
         return means[:, 0] + self.slope * coarse, self.inflation * std, self.inflation * of_slope, of_coarse
 
     def mean(self, u: Array) -> Array:
-        return super().mean(u) + self.slope * self._coarse(self.trend.mean(u))
+        return super().mean(u) + self.known_part(u)
+
+    def known_part(self, u: Array) -> Array:
+        return self.slope * self._coarse(self.trend.mean(u))
+
+    def known_shapes(self, u: Array) -> Array:
+        return _SLOPE_VARIANCE**0.5 * self._coarse(self.trend.mean(u))[:, None]
+
+    def on(self, u: Array, x: Array) -> tuple[Any, Array]:
+        return self, u
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         mean, *stds = self._parts(u)
@@ -91,7 +112,7 @@ class Hierarchical(GaussianProcess):
         std = np.hypot(std, (coarse - means[:, 1]) / self.precision**0.5)
         return rest + self.slope * coarse, means[:, 0] + self.slope * coarse, self.inflation * std
 
-    def believing(self, u: Array) -> Hierarchical:
+    def believing(self, u: Array) -> GaussianProcess:
         x = self.features(self.inputs, u)
         return replace(self, posterior=self.posterior.believing(x), both=self.both.believing(x))
 
@@ -102,16 +123,17 @@ class Hierarchical(GaussianProcess):
         return f"the coarse model plus a discrepancy with a {super().describe()}"
 
 
+@dataclass(frozen=True, kw_only=True)
+class _AcrossJump(TwoSided, Hierarchical):
+    """Whose discrepancy jumps."""
+
+
 class HierarchicalTable(Table):
     """The coarse model's ``trend`` enters each candidate whose evidence it raises."""
 
     def __init__(self, features: Features, u: Array, g: Array, offsets: Any, trend: CoarseTrend) -> None:
         super().__init__(features, u, g, offsets)
         self.trend, self._coarse = trend, trend.mean(u)
-
-    @property
-    def may_jump(self) -> bool:
-        return False
 
     def take(self, rows: Array) -> Table:
         return HierarchicalTable(self.features, self.u[rows], self.g[rows], self.offsets, self.trend)
@@ -143,4 +165,5 @@ class HierarchicalTable(Table):
         columns = np.column_stack([rest.posterior.y, coarse])
         both = Posterior(candidate.kernel, candidate.theta, self.x(candidate.inputs), columns)
         own: Any = {"slope": candidate.slope, "precision": candidate.precision, "standard": (middle, spread)}
-        return Hierarchical(**vars(rest), trend=self.trend, both=both, **own)
+        kind = _AcrossJump if isinstance(rest, TwoSided) else Hierarchical
+        return kind(**vars(rest), trend=self.trend, both=both, **own)

@@ -62,6 +62,18 @@ class GaussianProcess(Surrogate):
         scatters = self.noise > max(_NOISY * np.median(self.posterior.leave_one_out()[1]), _LEAST_NOISE)
         return "noise" if scatters and self.posterior.kernel.is_smooth else "kinks"
 
+    def known_part(self, u: Array) -> Array | float:
+        """What a function that is known beforehand adds to the mean of ``posterior``."""
+        return 0.0
+
+    def known_shapes(self, u: Array) -> Array:
+        """Such functions ``(n, k)``, scaled so that the factor on each has a standard normal prior."""
+        return np.empty((len(u), 0))
+
+    def on(self, u: Array, x: Array) -> tuple[Any, Array]:
+        """What predicts it quickest before any inflation, and what to give that: ``u``, or its features ``x``."""
+        return self.posterior, x
+
     def mean(self, u: Array) -> Array:
         return self.posterior.mean(self.features(self.inputs, u))
 

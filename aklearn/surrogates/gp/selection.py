@@ -59,7 +59,8 @@ class Selector:
         self._kernel = Kernel(str(options.kernel or "gaussian"), options.trend, usual_noise=options._usual_noise)
         self._kernel = replace(self._kernel, interpolates=isinstance(options, InterpolatingKriging))
         if library_of(options.kernel):  # whose own parameters are meant for one kind of input
-            self._kernel = UserKernel.of(options.kernel, options.trend, features.dimension)
+            own = UserKernel.of(options.kernel, options.trend, features.dimension)
+            self._kernel = replace(own, usual_noise=options._usual_noise)
             self.options = replace(options, inputs=options.inputs or "normal")
         self._restarted_at, self._readings = 0, Readings(features, may_kink=options.output is None)
         self._fitted_at = self._subspaces_at = self._discontinuities_at = self._turn = self._subspace_turn = 0
@@ -170,7 +171,8 @@ class Selector:
             return []
         theta = initial_theta(d)
         theta[:4] = _JUMP_START
-        fresh = Candidate(likely_discontinuity(posterior), leader.inputs, Warp(self.options.output or "none"), theta)
+        kernel = replace(likely_discontinuity(posterior), usual_noise=self._kernel.usual_noise)
+        fresh = replace(leader, kernel=kernel, warp=Warp(self.options.output or "none"), theta=theta, evidence=-np.inf)
         return [fresh, *[each for each in self._pool if each.kernel.structure == "discontinuity"][:1]]
 
     def _subspaces(self, table: Table, count: int) -> list[Candidate]:

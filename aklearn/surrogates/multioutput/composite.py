@@ -15,8 +15,7 @@ import numpy as np
 
 from aklearn.base.arrays import Array, unit_vectors
 from aklearn.base.errors import listing
-from aklearn.problem.margin import Margin, Scope
-from aklearn.surrogates.gp.posterior import Posterior
+from aklearn.problem.margin import Margin, OutputEntry, Scope
 from aklearn.surrogates.gp.process import GaussianProcess
 from aklearn.surrogates.protocol import Difficulty, Surrogate
 
@@ -63,6 +62,7 @@ class Composite(Surrogate):
     inflation: float = 1.0
     hints: Array = field(default_factory=lambda: np.empty((0, 0)))  # near which some entry may fail
     whole: Composite | None = None  # of all the entries, where this one has only those that matter
+    kept: Array | None = None  # the columns of the whole that it has, if not all
     sketch: Sequence[Block] | None = None  # the shared block alone, over all the columns
 
     @property
@@ -130,11 +130,11 @@ class Composite(Surrogate):
         """Where the formula is undefined it is taken to be at the limit, so that a call goes there."""
         return np.clip(np.where(np.isnan(g), 0.0, g), -_HUGE * self.scale, _HUGE * self.scale)
 
-    def _inputs(self, u: Array) -> list[tuple[Posterior, Array]]:
-        """Each block's posterior with its own view of ``u``, which most of them share."""
+    def _inputs(self, u: Array) -> list[tuple[Any, Array]]:
+        """What predicts each block, with its own view of ``u``, which most of them share."""
         posteriors = {surrogate.inputs: surrogate.features for _, surrogate in self.blocks}
         x = {inputs: features(inputs, u) for inputs, features in posteriors.items()}
-        return [(surrogate.posterior, x[surrogate.inputs]) for _, surrogate in self.blocks]
+        return [surrogate.on(u, x[surrogate.inputs]) for _, surrogate in self.blocks]
 
     def _at_means(self, u: Array) -> tuple[Scope, Array]:
         return self.margin.scope(u), self._outputs([posterior.mean(x) for posterior, x in self._inputs(u)], len(u))
@@ -223,6 +223,25 @@ class Composite(Surrogate):
     def informs(self, a: Array, b: Array, std_a: Array, std_b: Array) -> Array:
         """A call gives every entry, whichever governs there."""
         return self._in_space(a, self.moments(a).entry, b) * (std_b / np.hypot(std_b, self.noise))
+
+    def of_output(self, entry: OutputEntry) -> tuple[GaussianProcess, float] | None:
+        """The surrogate of one entry of an output less an offset, and that offset. ``None`` unless it has its own."""
+        whole = self.whole or self
+        if entry not in whole.margin.columns:
+            return None
+        column = whole.margin.columns.index(entry)
+        kept = np.arange(len(self.offsets)) if self.kept is None else self.kept
+        own = (each for columns, each in self.blocks if kept[columns].tolist() == [column])
+        found = next((each for each in own if each.posterior.y.ndim == 1), None)
+        return None if found is None else (found, float(whole.offsets[column]))
+
+    def coarse_share(self, u: Array) -> Array | None:
+        """That of the output which most moves the entry in doubt."""
+        shares = {int(columns[0]): own for columns, each in self.blocks if (own := each.coarse_share(u)) is not None}
+        if not shares:
+            return None
+        owners = self.owners[self.moments(u).entry]
+        return np.sum([share * (owners == column) for column, share in shares.items()], axis=0)
 
     def leave_one_out(self) -> tuple[Array, Array, Array]:
         each = [surrogate.leave_one_out() for _, surrogate in self.blocks]

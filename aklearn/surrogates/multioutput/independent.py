@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from aklearn.base.arrays import Array
 from aklearn.surrogates.bounds.plateaus import Readings
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.backends import with_numpy
 from aklearn.surrogates.gp.evidence import Candidate, Table, best_of
+from aklearn.surrogates.gp.hierarchical import CoarseTrend
 from aklearn.surrogates.gp.kernel import initial_theta
 from aklearn.surrogates.gp.process import GaussianProcess
 from aklearn.surrogates.gp.selection import RESTART_GROWTH, with_powers
@@ -20,6 +22,9 @@ from aklearn.surrogates.transforms.warp import Warp
 
 _STEPS = 15
 _REFIT_AFTER = 0.1  # more data
+
+TrendOf: TypeAlias = Callable[[int], CoarseTrend | None]
+"""Of one column of the outputs."""
 
 
 class _Fit(NamedTuple):
@@ -52,7 +57,15 @@ class IndependentFits:
         self._readings: dict[int, Readings] = {}
 
     def fit(
-        self, u: Array, y: Array, offsets: Array, columns: Array, shared: Candidate, likelihoods: Array, effort: Effort
+        self,
+        u: Array,
+        y: Array,
+        offsets: Array,
+        columns: Array,
+        shared: Candidate,
+        likelihoods: Array,
+        effort: Effort,
+        trend_of: TrendOf,
     ) -> dict[int, GaussianProcess]:
         """For those of the ``columns`` of ``y`` that it fits better than ``shared`` does, by their ``likelihoods``."""
         if shared.kernel.structure not in ("axes", "powers"):  # it has no length scales of ours to set apart
@@ -62,7 +75,7 @@ class IndependentFits:
             start = self._start(replace(shared, warp=Warp(shared.warp.family, float(shared.warp.c[j]))))
             fit = partial(self._fitted, j, start, effort)
             table = self._readings.setdefault(j, Readings(self._features)).table(
-                u, y[:, j] - offsets[j], offsets[j], fit
+                u, y[:, j] - offsets[j], offsets[j], fit, trend_of(j)
             )
             own = fit(table)
             if not table.is_exact or own.evidence - own.kernel.log_prior(own.theta) > likelihoods[j]:

@@ -13,9 +13,10 @@ from aklearn.problem.margin import Margin, Wiring
 from aklearn.surrogates.classification.classifier import TWO_VALUED
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.evidence import Candidate
+from aklearn.surrogates.gp.hierarchical import CoarseTrend, OutputTrends, no_trends
 from aklearn.surrogates.gp.selection import Selector
 from aklearn.surrogates.multioutput.composite import Block, Composite
-from aklearn.surrogates.multioutput.independent import IndependentFits
+from aklearn.surrogates.multioutput.independent import IndependentFits, TrendOf
 from aklearn.surrogates.multioutput.relevance import Reads, reads_of, relevance
 from aklearn.surrogates.multioutput.shared_kernel import SharedTable
 from aklearn.surrogates.options import Kriging
@@ -39,7 +40,7 @@ class OutputLearner:
         self._offsets: Array = np.empty(0)
         self._relevance: Array = np.empty(0)
 
-    def fit(self, data: Data, effort: Effort) -> list[tuple[float, Composite]]:
+    def fit(self, data: Data, effort: Effort, trends: OutputTrends = no_trends) -> list[tuple[float, Composite]]:
         """The best few surrogates with their weights. None where the outputs cannot be learned, or are g itself."""
         wiring, u, g = self._wiring, data.u, data.values[:, self._number]
         if not data.outputs or not set(wiring.outputs.values()) <= data.outputs.keys():
@@ -63,16 +64,21 @@ class OutputLearner:
         bare = Composite(
             margin, [], self._offsets, u, reads.owners, reads.simple, scale, np.where(spreads > 0, spreads, scale)
         )
-        fitted = (
-            self._each(bare, y, effort) if y.shape[1] <= _FEW else [(1.0, self._together(bare, reads, y, near, effort))]
-        )
+
+        def trend_of(j: int) -> CoarseTrend | None:
+            return trends(margin.columns[j], float(self._offsets[j]))
+
+        if y.shape[1] <= _FEW:
+            fitted = self._each(bare, y, effort, trend_of)
+        else:
+            fitted = [(1.0, self._together(bare, reads, y, near, effort, trend_of))]
         return [(weight, composite.with_noise(near)) for weight, composite in fitted]
 
-    def _each(self, bare: Composite, y: Array, effort: Effort) -> list[tuple[float, Composite]]:
+    def _each(self, bare: Composite, y: Array, effort: Effort, trend_of: TrendOf) -> list[tuple[float, Composite]]:
         """Rival m joins each output's m-th best surrogate, or its best if it has fewer."""
         self._selectors = self._selectors or {j: Selector(self._options, self._features) for j in range(y.shape[1])}
         by_output = [
-            self._selectors[j].fit(bare.u, column - offset, effort, offset)
+            self._selectors[j].fit(bare.u, column - offset, effort, offset, trend_of(j))
             for j, (column, offset) in enumerate(zip(y.T, self._offsets, strict=True))
         ]
         if any(each[0][1].difficulty == "jump" for each in by_output):
@@ -85,7 +91,9 @@ class OutputLearner:
             members.append((float(weight), replace(bare, blocks=blocks)))
         return [(weight / sum(w for w, _ in members), member) for weight, member in members]
 
-    def _together(self, bare: Composite, reads: Reads, y: Array, near: Array, effort: Effort) -> Composite:
+    def _together(
+        self, bare: Composite, reads: Reads, y: Array, near: Array, effort: Effort, trend_of: TrendOf
+    ) -> Composite:
         u, margin, rng = bare.u, bare.margin, np.random.default_rng(len(y))
         scope, every = margin.scope(u), np.arange(y.shape[1])
         entries = margin.entries(scope, y)
@@ -119,13 +127,13 @@ class OutputLearner:
                 columns = left
         ranked = np.argsort(-self._relevance)[:_OWN]
         wanted = np.intersect1d(ranked[self._relevance[ranked] >= _OWN_SHARE], columns)
-        own = self._own.fit(u, y, self._offsets, wanted, leader, likelihoods, effort)
+        own = self._own.fit(u, y, self._offsets, wanted, leader, likelihoods, effort, trend_of)
         sketch = [Block(np.arange(len(columns)), block(leader, columns).surrogate)] if own else None
         rest = np.setdiff1d(columns, list(own))
         blocks = [block(leader, rest)] if len(rest) else []
         blocks += [Block(np.array([j]), surrogate) for j, surrogate in own.items()]
         blocks = [Block(np.searchsorted(columns, each.columns), each.surrogate) for each in blocks]
-        return replace(narrow, blocks=blocks, hints=hints, whole=whole, sketch=sketch)
+        return replace(narrow, blocks=blocks, hints=hints, whole=whole, kept=columns, sketch=sketch)
 
 
 def _agrees(margin: Margin, u: Array, y: Array, entries: Array) -> bool:

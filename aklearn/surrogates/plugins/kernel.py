@@ -108,7 +108,7 @@ class UserKernel(Kernel):
         return pulled
 
     def log_prior(self, theta: Array) -> float:
-        return amplitude_prior(theta)[0] + self.own_prior()[0]
+        return amplitude_prior(theta, self.usual_noise)[0] + self.own_prior()[0]
 
     def learned(self, x: Array, response: Response, theta: Array, steps: int) -> Learned:
         return Learned(*fit_parameters(self, theta, x, response.y, _MORE_STEPS * steps), response.warp)

@@ -17,7 +17,7 @@ from aklearn.surrogates.bounds.censored_table import CensoredTable
 from aklearn.surrogates.bounds.censoring import censoring_of
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.gp.evidence import Table
-from aklearn.surrogates.gp.hierarchical import CoarseTrend
+from aklearn.surrogates.gp.hierarchical import CoarseTrend, HierarchicalTable
 from aklearn.surrogates.gp.process import GaussianProcess
 from aklearn.surrogates.gp.selection import Selector
 from aklearn.surrogates.options import Kriging
@@ -68,7 +68,7 @@ class Emulator(Surrogate):
         return self  # one more call hardly changes it
 
     def _at(self, u: Array) -> tuple[list[Array], Array]:
-        bases = self.regression.bases(self.chosen.features(self.chosen.inputs, u))
+        bases = self.regression.bases(_regressors(self.chosen, u))
         return bases, self.regression.bases.local(bases, self.regression.coefficients)
 
     def _score(self, u: Array) -> Array:
@@ -100,6 +100,9 @@ class Emulator(Surrogate):
         """By the fit alone. Its doubt about far tails would draw the calls to where none fails."""
         return ndtr(score_of(self._at(u)[1], self.latent(0.0)))
 
+    def coarse_share(self, u: Array) -> Array | None:
+        return self.chosen.coarse_share(u)
+
     def leave_one_out(self) -> tuple[Array, Array, Array]:
         """To first order, with the σ at which each error is the normal score that it has in its own skewed scatter."""
         local, leverage = self._at(self.u)[1], self.regression.leverage
@@ -123,6 +126,10 @@ class Emulator(Surrogate):
         return self.chosen.hyperparameters() | {"scatter": scatter}
 
 
+def _regressors(chosen: GaussianProcess, u: Array) -> Array:
+    return np.hstack([chosen.features(chosen.inputs, u), chosen.known_shapes(u)])
+
+
 class EmulatorFitter:
     """A Gaussian process with a constant noise chooses the kernel, inputs and warp for the regression."""
 
@@ -135,11 +142,17 @@ class EmulatorFitter:
         rows = np.union1d(evenly_spaced(len(g), _CHOOSING), [g.argmin(), g.argmax()])  # the warp must hold for all
         censoring = censoring_of(g, self._features("normal", u), is_limit_state=True, has_steps=False)
         parts = self._features, u[rows], g[rows], 0.0
-        table = CensoredTable(*parts, censoring) if censoring else Table(*parts)
+        table = (
+            CensoredTable(*parts, censoring)
+            if censoring
+            else HierarchicalTable(*parts, trend)
+            if trend
+            else Table(*parts)
+        )
         self._selector.renew()
         leader = self._selector.choose(table, Effort.LIGHT)[0][1]
-        chosen, x = table.surrogate(leader), self._features(leader.inputs, u)
-        y = chosen.latent(g)
+        chosen = table.surrogate(leader)
+        x, y = _regressors(chosen, u), chosen.latent(g)
         low, high = censoring.bounds(g)
         regression = Regression.fit(Bases(leader.kernel, leader.theta, x), x, y, np.isinf(high) - 1.0 * np.isinf(low))
         return [(1.0, Emulator(chosen, regression, u, y, 1 + _FEW_CALLS / len(y)))]

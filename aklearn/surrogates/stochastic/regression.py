@@ -17,7 +17,7 @@ from scipy.special import log_ndtr
 
 from aklearn.base.arrays import Array, farthest
 from aklearn.surrogates.bounds.expectation_propagation import truncated
-from aklearn.surrogates.gp.kernel import NOISE, STATIONARY, Kernel
+from aklearn.surrogates.gp.kernel import LENGTHS, NOISE, STATIONARY, Kernel
 from aklearn.surrogates.gp.posterior import cholesky
 from aklearn.surrogates.stochastic.scatter import information, log_density, score_of, slopes
 
@@ -33,10 +33,14 @@ _LOG_SCALES, _MOST_BEND = (-14.0, 5.0), 1.0  # keep the scatter finite far from 
 
 
 class Bases:
-    """From input features ``(n, d)`` to the four bases. The median's is that of the kernel which the evidence chose."""
+    """From input features ``(n, d)`` to the four bases. The median's is that of the kernel which the evidence chose.
+
+    Any columns after the features are functions that are known beforehand, and join the median's basis.
+    """
 
     def __init__(self, kernel: Kernel, theta: Array, x: Array) -> None:
         self.kernel, self.theta, self.log_scale = kernel, theta, float(theta[NOISE]) / 2
+        x = x[:, : len(theta[LENGTHS])]
         self._points, self._lengths = farthest(x, x[:0], _INDUCING), theta.copy()
         self._lengths[4:] = math.log(_SCALE_LENGTH * math.sqrt(x.shape[1]))
         self._amplitude = max(math.exp(theta[STATIONARY] / 2), _LEAST_BEND * math.exp(self.log_scale))
@@ -44,14 +48,14 @@ class Bases:
         self._roots = [_inverse_root(k.correlation(self._points, self._points, t)) for k, t in self._parts]
 
     def __call__(self, x: Array) -> list[Array]:
-        one = np.ones((len(x), 1))
+        one, (x, known) = np.ones((len(x), 1)), np.hsplit(x, [self._points.shape[1]])
         median, scale = (
             kernel.correlation(x, self._points, theta) @ root
             for (kernel, theta), root in zip(self._parts, self._roots, strict=True)
         )
         share = min(1.0, 2 / math.sqrt(x.shape[1]))  # among many variables, few matter
         return [
-            np.hstack([self.kernel.basis(x, self.theta), self._amplitude * median]),
+            np.hstack([self.kernel.basis(x, self.theta), self._amplitude * median, known]),
             np.hstack([_SCALE * one, share * _SCALE_SLOPE * x, _SCALE_BEND * scale]),
             np.hstack([_SKEW * one, share * _SKEW_SLOPE * x]),
             _WEIGHT * one,

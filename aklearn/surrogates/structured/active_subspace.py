@@ -84,7 +84,7 @@ class SubspaceKernel(Kernel):
         return np.concatenate([trend.T, *(x.T * turn for turn in turns)]).T
 
     def log_prior(self, theta: Array) -> float:
-        return amplitude_prior(theta)[0] + self.own_prior()[0] - 0.5 * self.directions.size
+        return amplitude_prior(theta, self.usual_noise)[0] + self.own_prior()[0] - 0.5 * self.directions.size
 
     @property
     def parameters(self) -> Array:

@@ -32,7 +32,8 @@ class TwoSided(GaussianProcess):
         spread, sizes = np.sqrt(squared_norms(doubt)), np.zeros(len(x))
         near = distance < _SURE * spread
         beyond = posterior.through(replace(posterior.kernel, boundary=self.boundary.reversed()))  # type: ignore[call-arg]
-        own, other = (each.mean(x[near]) - self.latent(0.0) for each in (posterior, beyond))
+        level = self.latent(0.0) - (self.known_part(u[near]) if near.any() else 0.0)
+        own, other = (each.mean(x[near]) - level for each in (posterior, beyond))
         sizes[near] = (own * other < 0) * np.abs(own) / np.maximum(distance, _NEAREST * spread)[near]
         return self.inflation * sizes[:, None] * doubt
 
@@ -46,4 +47,4 @@ class TwoSided(GaussianProcess):
 
     def believing(self, u: Array) -> GaussianProcess:
         boundary = self.boundary.knowing(self.features(self.inputs, u))
-        return replace(self, posterior=super().believing(u).posterior, boundary=boundary)
+        return replace(super().believing(u), boundary=boundary)  # type: ignore[call-arg]

@@ -100,7 +100,10 @@ def fit_parameters(kernel: Any, theta: Array, x: Array, y: Array, steps: int) ->
         value, gradient, pulled = marginal(amplitudes, trial.scaled(x, theta), trial)
         if not math.isfinite(value):
             return value, 0 * vector
-        (prior, prior_slope), (own_prior, own_slope) = amplitude_prior(amplitudes), trial.own_prior()
+        (prior, prior_slope), (own_prior, own_slope) = (
+            amplitude_prior(amplitudes, kernel.usual_noise),
+            trial.own_prior(),
+        )
         return value + prior + own_prior, np.append(gradient + prior_slope, trial.by_parameters(x, pulled) + own_slope)
 
     low, high = (np.append(*each) for each in zip(theta_bounds(0), kernel.bounds, strict=True))
