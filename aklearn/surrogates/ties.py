@@ -25,7 +25,7 @@ _TIES = 2  # calls at zero, which chance does not give
 _CLEARANCE = 1e-3  # of the spread of g: where g is continuous as well, this moves Pf by under 1 %
 
 
-def _between_steps(g: Array, step: float) -> float:
+def between_steps(g: Array, step: float) -> float:
     """The value at which g, if rounded to this step as its values are, passes from safe to failed."""
     return float(g[0] - step * math.ceil(g[0] / step - OFF_GRID) + step / 2)
 
@@ -40,7 +40,7 @@ def clear_of_ties(ensemble: Ensemble, training: Training) -> Ensemble:
     """With each quantity's limit moved off the values that are exactly zero."""
     columns = list(zip(training.good.values.T, ensemble.steps, strict=True))
     moved = [_cleared(members, *each) for members, each in zip(ensemble.learned, columns, strict=True)]
-    limits = tuple(step and _between_steps(g, step) for g, step in columns[: len(ensemble.components)])
+    limits = tuple(step and between_steps(g, step) for g, step in columns[: len(ensemble.components)])
     return replace(ensemble.with_learned(moved), rounded_limits=limits)
 
 
@@ -50,7 +50,7 @@ def _cleared(members: Members, g: Array, step: float) -> Members:
     If g comes in steps, that is halfway between two of them.
     """
     if step and not members[0][1].classifies:
-        rounded: Any = [(weight, _Rounded(each, _between_steps(g, step), step)) for weight, each in members]
+        rounded: Any = [(weight, _Rounded(each, between_steps(g, step), step)) for weight, each in members]
         return rounded
     is_tied = np.isin(g, (-TIE, 0, TIE))
     if is_tied.sum() < _TIES or is_tied.all() or members[0][1].classifies:

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtr
 
 import aklearn as ak
 from tests.support import NORMAL, ROOT, WITHOUT_TORCH, Counted, cli, holds, journal, quick, said, solver_problem, write
@@ -168,3 +169,18 @@ def test_a_python_coarse_model_reads_a_definition(here):
     )
     result = ak.estimate(ak.load("p.toml"), AUTO)
     assert result.n_coarse > 0 and holds(result, sf(2.5))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "cost"), [(2, 0), (5, 0), (2, 0.01)])
+def test_each_output_takes_its_own_trend_from_the_coarse_model(count, cost):
+    def loads(x, y):
+        return np.column_stack([x + 0.8 * np.sin(3 * y + k) for k in range(count)])
+
+    coarse = ak.Coarse(lambda x, y: {"load": 0.9 * loads(x, y) + 0.1}, cost, vectorized=True)
+    variables, options = {"x": ak.Normal(0, 1), "y": ak.Normal(0, 1)}, {"vectorized": True, "coarse": coarse}
+    problem = ak.Problem(lambda x, y: {"load": loads(x, y)}, variables, limit_state="min(3.5 - load)", **options)
+    result, y = ak.estimate(problem, quick("auto"), budget=30), np.linspace(-6, 6, 2001)
+    truth = np.average(ndtr(loads(0, y).max(axis=1) - 3.5), weights=np.exp(-(y**2) / 2))
+    assert f"the formula over {count} outputs" in result.details["surrogate"][0]
+    assert "explains too little" not in said(result) and result.pf == pytest.approx(truth, rel=0.05)

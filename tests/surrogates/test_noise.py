@@ -235,3 +235,45 @@ def test_seeds_fit_a_field_of_eight_characters():
     problem = ak.Problem(lambda x, seed: seeds.append(seed) or 3 - x, {"x": ak.Normal(0, 1)}, noise="stochastic")
     ak.estimate(problem, "mc", budget=500)
     assert len(seeds) == 500 and 0 < min(seeds) < max(seeds) < 10**7
+
+
+def _given_own_draws(likelihood, of_service=lambda x: sf((2.5 - 0.64 * x) / np.hypot(0.48, 0.6))):
+    """Pf of the plane after an observation at a known y, whose likelihood depends on x alone."""
+    return stats.norm.expect(lambda x: likelihood(x) * of_service(x)) / stats.norm.expect(likelihood)
+
+
+def _sway(x, y, seed):
+    return {"sway": 2.5 - plane(x, y, seed)}
+
+
+OBSERVATIONS = {
+    "two survivals": ([ak.Survived(at={"y": 4})] * 2, lambda x: sf((0.64 * x - 0.58) / 0.6) ** 2),
+    "two readings": (
+        [ak.Measured("sway", each, std=0.3, at={"y": 0}) for each in (0.6, 1.8)],
+        lambda x: np.exp(-((0.6 - 0.64 * x) ** 2 + (1.8 - 0.64 * x) ** 2) / (2 * 0.45)),
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "budget"), [(AUTO, 400), ("mc", 150_000)], ids=["auto", "mc"])
+@pytest.mark.parametrize("kind", OBSERVATIONS)
+def test_each_observation_meets_its_own_draw_of_the_models_randomness(kind, method, budget):
+    """With one draw for all, survival at y = 4 would rule out nearly all failure."""
+    given, likelihood = OBSERVATIONS[kind]
+    problem = ak.Problem(_sway, XY, limit_state="2.5 - sway", vectorized=True, noise="stochastic", given=given)
+    result = ak.estimate(problem, method, budget=budget, tol=0.2)
+    assert holds(result, _given_own_draws(likelihood)) and result.interval[1] < 15 * result.interval[0]
+
+
+def test_an_observation_of_several_results_of_a_stochastic_model_is_refused():
+    limits = {"limit_state": {"a": "2 - sway", "b": "2 + sway"}, "system": "series", "noise": "stochastic"}
+    for observation in (ak.Survived(at={"y": 1}, of=["a", "b"]), ak.Measured("sway", [1, 2], std=0.1)):
+        with pytest.raises(ak.InputError, match="how those scatter together"):
+            ak.Problem(_sway, XY, given=[observation], **limits)
+
+
+def test_the_survival_of_one_limit_state_of_a_stochastic_model_says_nothing_of_the_other():
+    limits = {"limit_state": {"a": "2.5 - sway", "b": "9 + sway"}, "system": "series", "noise": "stochastic"}
+    problem = ak.Problem(_sway, XY, vectorized=True, given=[ak.Survived(at={"y": 4}, of="b")], **limits)
+    assert ak.estimate(problem, AUTO, budget=31).details["evidence_probability"] > 0.99  # the system's is 0.75

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.special import ndtr
 from sklearn.gaussian_process.kernels import Matern
 
 import aklearn as ak
+from aklearn.surrogates.gp import selection
 from tests.support import NORMAL
 
 OF_THE_PROBLEM = ["vector", "stochastic", "numerical", "coarse", "evidence"]
@@ -102,10 +104,11 @@ PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if pair != ("stoch
 
 @pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS, ids="-".join)
-def test_a_pair_of_features_gives_the_known_answer_and_uses_both(pair):
+def test_a_pair_of_features_gives_the_known_answer_and_uses_both(pair, monkeypatch):
     features, turn = set(pair), sum(map(FEATURES.index, pair))
     question = ("sweep", "life", "verdict")[turn % 3] if "question" in features else None
     Watched.most = 0
+    monkeypatch.setattr(selection, "likely_discontinuity", sought := mock.Mock(wraps=selection.likely_discontinuity))
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # as that of a feature which is left unused
         answer, rows = answered(features, question, cost=0.02 * (turn % 2))
@@ -114,6 +117,7 @@ def test_a_pair_of_features_gives_the_known_answer_and_uses_both(pair):
         assert high < (5 if question == "verdict" or "stochastic" in features else 2) * low
     assert not any("coarse model explains too little" in each for each in answer.warnings)
     assert (Watched.most >= 10) == ("kernel" in features)
+    assert sought.called or "jump" not in features or features & {"stochastic", "kernel", "vector"}
     if question is None:
         assert_used(answer, features)
 
@@ -126,8 +130,6 @@ def assert_used(result, features):
     assert ("failed_calls" in result.details) == ("diverged" in features)
     if "vector" in features and not is_stochastic:
         assert "4 outputs" in described
-    if "jump" in features and not features & {"stochastic", "kernel", "vector"}:
-        assert "across a jump" in described
 
 
 def test_evidence_and_a_jump_move_the_known_answer_by_more_than_a_test_allows():
