@@ -32,7 +32,9 @@ _BEYOND = 0.15  # of the years: the round is clipped at both ends, where the dou
 _RECENT = 8  # steps, whose years give the shape of the curves
 # Of the calls made, per share by which a band is too wide: about half of what it will take. And the most of that.
 _WAITING, _LONGEST_WAIT = 0.25, 0.1
-_WIDE = "A band is wider than tol in {} years, through failed calls or the sampling of the surrogate. Loosen tol."
+_WIDE = (
+    "A band is wider than tol in {} of the years, through failed calls or the sampling of the surrogate. Loosen tol."
+)
 
 
 @dataclass(frozen=True)

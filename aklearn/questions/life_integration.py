@@ -25,7 +25,7 @@ from aklearn.surrogates.ensemble import Ensemble
 # Of tol: the sampling error that the surrogate must leave room for, the same where points are dear, and the most.
 _SAMPLING, _SLOW_SAMPLING, _ROUGHEST = 0.17, 0.33, 0.42
 _MANY_VARIABLES = 12  # beyond which a year's sample is slow to draw and to predict
-_ROUNDS, _SPARE = 5, 0.9  # of finer integrations, each of which aims so far within what is allowed
+_ROUNDS, _SPARE = 5, 0.9  # of finer integrations, each of which aims lower by that factor, as a plan may fall short
 _CLEARLY_WIDE = 2.0  # times tol: small samples give up to twice the width, so a band beyond that needs calls
 _UNBOUND = 1e6  # a sampling error that asks for nothing
 _KNOTS = 10  # years whose widths are found on a large sample in any case
@@ -202,13 +202,14 @@ class LifeIntegration:
         if widest := self._widest(_CLEARLY_WIDE * tol):
             return widest
         self._steady_widths()
-        for _ in range(_ROUNDS):
+        for tries in range(_ROUNDS):
             if widest := self._widest(tol * math.sqrt(1 - (Z95 * least) ** 2)):
                 return widest
             if not (is_wide := self._widths(self._curves()) > tol).any() or self.objection:
                 return None
             left = _SPARE * np.sqrt(np.maximum(tol**2 - self._own_widths().clip(0) ** 2, 0)) / Z95
-            self._integrate(self._allowed(np.where(is_wide, left.clip(least * tol, _ROUGHEST * tol), _UNBOUND)))
+            covs = _SPARE**tries * left.clip(least * tol, _ROUGHEST * tol)
+            self._integrate(self._allowed(np.where(is_wide, covs, _UNBOUND)))
         return self._widest(LEARNABLE * tol)
 
     def _widest(self, limit: float) -> Widest | None:
