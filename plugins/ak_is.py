@@ -16,16 +16,20 @@ STEP, ITERATIONS, SETTLED, LONGEST_MOVE = 0.05, 15, 0.05, 3.0  # of FORM, in σ;
 
 
 def design_point(run: Any) -> np.ndarray:
-    """By the iteration of Hasofer, Lind, Rackwitz and Fiessler, with forward differences."""
-    u = np.zeros(run.dimension)
+    """By the iteration of Hasofer, Lind, Rackwitz and Fiessler, with forward differences.
+
+    It swings about a strongly curved limit state, so its steps are halved whenever one turns back on the last.
+    """
+    u, last, share = np.zeros(run.dimension), np.zeros(run.dimension), 1.0
     for _ in range(ITERATIONS):
         g = run.g(u + STEP * np.eye(run.dimension + 1, run.dimension, -1))
         slope = (g[1:] - g[0]) / STEP
         if not 0 < slope @ slope < np.inf:
             raise ak.InputError("AK-IS found no slope of g to follow to a design point. Use auto.")
         move = (slope @ u - g[0]) / (slope @ slope) * slope - u
-        u = u + move / max(np.linalg.norm(move) / LONGEST_MOVE, 1)
-        if np.linalg.norm(move) < SETTLED:
+        share, last = share / 2 if move @ last < 0 else share, move
+        u = u + share * move / max(np.linalg.norm(move) / LONGEST_MOVE, 1)
+        if share * np.linalg.norm(move) < SETTLED:
             break
     return u
 

@@ -94,8 +94,9 @@ def test_a_methods_surrogate_is_of_the_whole_system_in_the_units_of_g():
 
 
 @pytest.mark.slow
-def test_ak_is_finds_a_curved_limit_state_with_few_calls():
-    problem = ak.load("cantilever-tube")
+@pytest.mark.parametrize("name", ["cantilever-tube", "parabola"])
+def test_ak_is_finds_a_curved_limit_state_with_few_calls(name):
+    problem = ak.load(name)
     result = ak.estimate(problem, "ak-is", budget=300)
     assert result.converged and result.method == "ak-is" and holds(result, problem.reference.pf)
 
