@@ -59,12 +59,13 @@ def started(body, before=3, options="on_failure='failure'"):
 @pytest.mark.parametrize(
     "body",
     [
-        "subprocess.run('touch ready; sleep 60', shell=True, check=True)",
-        "if os.system('touch ready; sleep 60'):\n    return None",
+        "subprocess.run('(sleep 1; touch ready) & exec sleep 60', shell=True, check=True)",
+        "if os.system('(sleep 1; touch ready) & exec sleep 60'):\n    return None",
         "try:\n    open('ready', 'w')\n    time.sleep(60)\nexcept:\n    return -1.0",
     ],
 )
 def test_a_call_that_an_interruption_reached_is_not_stored(here, body):
+    """A shell can drop a signal that comes between two commands, so it has made way for ``sleep`` by then."""
     process = started(body)
     wait_for(Path("ready").exists)
     os.killpg(process.pid, signal.SIGINT)
