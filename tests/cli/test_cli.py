@@ -23,7 +23,7 @@ def test_init_run_and_report(here):
     assert ran.code == 0 and "Inputs that matter" in ran.out and Path("problem.run/journal.jsonl").exists()
     load, strength = ak.Gumbel(600, 70).law, ak.Lognormal(100, 8).law
     assert again.json["pf"] == pytest.approx(strength.expect(lambda r: load.sf(12.5 * r), lb=40, ub=200), rel=0.075)
-    assert cli("report", "problem.run").out.strip() == "problem.run/report.html"
+    assert cli("report", "problem.run").out.strip() == str(Path("problem.run/report.html"))
 
 
 @pytest.mark.parametrize(
