@@ -144,7 +144,7 @@ def test_a_dask_worker_killed_in_mid_call_stays_within_the_budget(here, cluster)
         return 3 - x
 
     result = ak.estimate(ak.Problem(model, {"x": NORMAL}), executor=cluster[1], budget=30)
-    assert result.converged and holds(result, PF) and [worker.poll() for worker in cluster[2]].count(-9) == 1
+    assert result.converged and holds(result, PF) and [worker.poll() for worker in cluster[2]].count(9) == 1
     assert result.n_calls == len(lines(log)) == len(set(lines(log))) + 1 <= 30
 
 

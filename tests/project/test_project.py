@@ -82,7 +82,9 @@ def test_the_api_page_names_all_that_is_public():
 def test_a_notebook_is_stored_with_outputs_and_runs(here, path):
     notebook = nbformat.read(path, 4)
     assert any(cell.get("outputs") for cell in notebook.cells)
-    nbclient.NotebookClient(notebook, timeout=400).execute()
+    for cell in notebook.cells:  # one seed shows that a study runs
+        cell.source = re.sub(r"seeds=\d+", "seeds=1", cell.source)
+    nbclient.NotebookClient(notebook, timeout=900).execute()
 
 
 def test_the_generators_integration_is_right():

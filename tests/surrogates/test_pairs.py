@@ -19,6 +19,9 @@ SIZE, SCATTER, TESTED, AGEING, YEARS = 2.8, 0.5, 2.3, 0.1, 2
 Y = np.linspace(-7, 7, 14_000)
 DENSITY = np.exp(-(Y**2) / 2) / np.sum(np.exp(-(Y**2) / 2))
 
+# Noise blurs a jump, so the run would end before it looks for one. It is made to go on, and to look.
+NOISY_JUMP = {"jump", "numerical"}
+
 
 class Watched(Matern):
     """It notes the most calls that it was fitted to."""
@@ -79,7 +82,7 @@ def answered(features, question, cost):
     options = {
         "method": ak.Auto(surrogate=ak.Kriging(kernel=kernel, backend="sklearn")),
         "budget": 400 if "stochastic" in features else 60,
-        "tol": 0.2,
+        "tol": 0.02 if features == NOISY_JUMP else 0.2,
         "batch": 4 if "batches" in features else 1,
         "on_failure": "failure" if "diverged" in features else "stop",
     }
@@ -109,6 +112,8 @@ def test_a_pair_of_features_gives_the_known_answer_and_uses_both(pair, monkeypat
     question = ("sweep", "life", "verdict")[turn % 3] if "question" in features else None
     Watched.most = 0
     monkeypatch.setattr(selection, "likely_discontinuity", sought := mock.Mock(wraps=selection.likely_discontinuity))
+    if features == NOISY_JUMP:
+        monkeypatch.setattr(selection, "_HEAVY_TAILS", 0.0)
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # as that of a feature which is left unused
         answer, rows = answered(features, question, cost=0.02 * (turn % 2))

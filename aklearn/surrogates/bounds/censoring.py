@@ -47,10 +47,13 @@ def grid_step(values: Array) -> float:
     return 0.0
 
 
-def censoring_of(values: Array, x: Array, is_limit_state: bool, has_steps: bool = True) -> Censoring:
+def censoring_of(
+    values: Array, x: Array, is_limit_state: bool, has_steps: bool = True, scatters: bool = False
+) -> Censoring:
     """Of ``values (n,)`` at the inputs ``x (n, d)``.
 
     A limit state's plateau counts only if it hides no change of sign: one that stays above zero may be a mere ledge.
+    If the model ``scatters``, values come near a plateau by chance, and do not show that it levels off.
     """
     near, step = _SAME * np.ptp(values), grid_step(values) if has_steps else 0.0
     lowest, highest = values <= values.min() + near, values >= values.max() - near
@@ -62,7 +65,7 @@ def censoring_of(values: Array, x: Array, is_limit_state: bool, has_steps: bool 
         """Calls that share an input may well agree."""
         apart = max(np.median([len(np.unique(column)) for column in x[rows].T]), 1) if x.size else 0
         beside = np.sum(np.abs(values[~rows] - values[rows][0]) < _LEVELS_OFF * np.ptp(values))
-        return bool(apart >= needed and beside < 2)
+        return bool(apart >= needed and (beside < 2 or scatters))
 
     has_floor = is_plateau(lowest) and not (is_limit_state and values.min() > 0)
     has_cap = is_plateau(highest) and not (is_limit_state and values.max() <= 0)

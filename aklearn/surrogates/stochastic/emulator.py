@@ -140,7 +140,7 @@ class EmulatorFitter:
         self, u: Array, g: Array, effort: Effort, offset: float | None = None, trend: CoarseTrend | None = None
     ) -> Members:
         rows = np.union1d(evenly_spaced(len(g), _CHOOSING), [g.argmin(), g.argmax()])  # the warp must hold for all
-        censoring = censoring_of(g, self._features("normal", u), is_limit_state=True, has_steps=False)
+        censoring = censoring_of(g, self._features("normal", u), is_limit_state=True, has_steps=False, scatters=True)
         parts = self._features, u[rows], g[rows], 0.0
         table = (
             CensoredTable(*parts, censoring)
