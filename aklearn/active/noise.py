@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from aklearn.active.convergence import advice, may_scatter
 from aklearn.active.integration.pf_posterior import PfPosterior
 from aklearn.active.interval import Grounds
 from aklearn.active.run import ActiveRun, Run
-from aklearn.active.state import Proposal, State
+from aklearn.active.state import Proposer, State
 from aklearn.active.stopping import Step
 from aklearn.estimators.estimate import Estimate, binomial_interval
 from aklearn.evaluation.noise import undeclared_scatter
@@ -27,8 +26,6 @@ _UNSEEN = (
     "{:,} calls cannot rule out a rare event within the model that has a chance of up to {:.1g} a call, "
     "which exceeds Pf. If the model has one, make it an input."
 )
-
-Proposer: TypeAlias = Callable[[ActiveRun, State], Proposal | None]
 
 
 def _is_stochastic(run: Run) -> bool:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from aklearn.active import noise
 from aklearn.active.acquisition.bisection import bisecting_call
 from aklearn.active.acquisition.confirmation import confirming_call
@@ -13,9 +11,9 @@ from aklearn.active.acquisition.probe import probing_call
 from aklearn.active.coarse import coarse_calls
 from aklearn.active.counting import counting_calls
 from aklearn.active.run import ActiveRun
-from aklearn.active.state import Proposal, State
+from aklearn.active.state import Proposal, Proposer, State
 
-PROPOSERS: list[Callable[[ActiveRun, State], Proposal | None]] = [
+PROPOSERS: list[Proposer] = [
     bisecting_call,
     minimising_calls,
     exploring_calls,

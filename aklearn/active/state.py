@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from aklearn.active.acquisition.ranking import Ranking
 from aklearn.active.integration.importance_sampler import ImportanceSampler
 from aklearn.active.integration.pf_posterior import PfPosterior
+from aklearn.active.run import ActiveRun
 from aklearn.active.stopping import Step
 from aklearn.base.arrays import Array
 from aklearn.evaluation.cache import Data
@@ -128,3 +129,6 @@ class Proposal(NamedTuple):
     points: Array
     notes: Sequence[Note] = ()
     call: Callable[[Array], None] | None = None
+
+
+Proposer = Callable[[ActiveRun, State], Proposal | None]

@@ -142,13 +142,10 @@ class EmulatorFitter:
         rows = np.union1d(evenly_spaced(len(g), _CHOOSING), [g.argmin(), g.argmax()])  # the warp must hold for all
         censoring = censoring_of(g, self._features("normal", u), is_limit_state=True, has_steps=False, scatters=True)
         parts = self._features, u[rows], g[rows], 0.0
-        table = (
-            CensoredTable(*parts, censoring)
-            if censoring
-            else HierarchicalTable(*parts, trend)
-            if trend
-            else Table(*parts)
-        )
+        if censoring:
+            table: Table = CensoredTable(*parts, censoring)
+        else:
+            table = HierarchicalTable(*parts, trend) if trend else Table(*parts)
         self._selector.renew()
         leader = self._selector.choose(table, Effort.LIGHT)[0][1]
         chosen = table.surrogate(leader)
