@@ -31,9 +31,9 @@ from aklearn.explain.sweeps import free_columns, plane, threshold_curve
 from aklearn.explain.updating import distributions, updated_sample
 from aklearn.inputs.space import InputSpace
 from aklearn.inputs.system import System
-from aklearn.surrogates.coarse import coarse_surrogates, planned
+from aklearn.surrogates.coarse import changes_with, coarse_surrogates
 from aklearn.surrogates.ensemble import Ensemble
-from aklearn.surrogates.training import Change, Trainer, changes_for
+from aklearn.surrogates.training import Trainer
 
 _MODES_COV, _CERTAIN = 0.02, 1 - 1e-4  # the sampling error for the modes alone; and a Pf that has none
 NO_FACTORS = "Partial factors: no variable has a characteristic value. Give it one, with characteristic."
@@ -176,8 +176,7 @@ class Source:
         limit, trained = evaluator.limit, None
         if ensemble is not None or stored is not None:
             data, r = evaluator.data(), limit.space.dimension - space.dimension
-            coarse = None if ensemble else coarse_surrogates(evaluator, surrogate)
-            changes: list[Change] = [*changes_for(limit), partial(planned, coarse=coarse)]
+            changes = changes_with(limit, None if ensemble else coarse_surrogates(evaluator, surrogate))
             trainer = partial(Trainer, limit.space, limit.system, surrogate, True, limit.wiring(), None, changes)
             fitted = partial(_fitted, ensemble, trainer, data, evaluator.on_failure)
             here = replace(data, u=data.u[:, r:]).take(np.abs(data.u[:, :r]).sum(axis=1) == 0)

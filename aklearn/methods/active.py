@@ -26,10 +26,10 @@ from aklearn.models.identity.fingerprint import NEWER
 from aklearn.models.usercode import fresh_copy
 from aklearn.problem.margin import Wiring
 from aklearn.surrogates.choice import load_surrogate, users_part
-from aklearn.surrogates.coarse import coarse_surrogates, planned
+from aklearn.surrogates.coarse import changes_with, coarse_surrogates
 from aklearn.surrogates.ensemble import Ensemble
 from aklearn.surrogates.options import InterpolatingKriging, Kriging
-from aklearn.surrogates.training import Change, Trainer, changes_for
+from aklearn.surrogates.training import Trainer, changes_for
 
 _AUDITED_CALLS = 400  # up to which a published method gets a second opinion, whose fits grow slow
 _MUCH_WIDER = 1.5  # times a method's own interval, and 0.01 more, from which the full one is worth a warning
@@ -111,7 +111,7 @@ class ActiveMethod(Method):
         surrogate = load_surrogate(self.surrogate)
         if self._published and users_part(surrogate) is None:
             surrogate = InterpolatingKriging(**vars(surrogate))
-        changes: list[Change] = [*changes_for(limit), partial(planned, coarse=coarse)]
+        changes = changes_with(limit, coarse)
         trainer = Trainer(
             limit.space, limit.system, surrogate, self._scales_errors, self._wiring(run), limit.used, changes
         )

@@ -11,6 +11,7 @@ import numpy as np
 from aklearn.base.arrays import Array
 from aklearn.evaluation.coarse import FreeCalls
 from aklearn.evaluation.evaluator import Evaluator
+from aklearn.problem.limit_state import LimitState
 from aklearn.problem.margin import OutputEntry
 from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.ensemble import Ensemble
@@ -20,7 +21,7 @@ from aklearn.surrogates.multioutput.composite import Composite
 from aklearn.surrogates.options import Kriging
 from aklearn.surrogates.plan import Plan
 from aklearn.surrogates.protocol import Members, Surrogate
-from aklearn.surrogates.training import Trainer
+from aklearn.surrogates.training import Change, Trainer, changes_for
 from aklearn.surrogates.wrapped import Wrapped
 
 
@@ -62,10 +63,13 @@ def coarse_surrogates(fine: Evaluator, options: Any) -> CoarseSurrogates | None:
     return None if fine.coarse is None else CoarseSurrogates(fine, options)
 
 
-def planned(plan: Plan, coarse: CoarseSurrogates | None) -> Plan:
+def changes_with(limit: LimitState, coarse: CoarseSurrogates | None) -> list[Change]:
+    """What the features of a problem change in the plan, and then its coarse model if that is used."""
+    return changes_for(limit) if coarse is None else [*changes_for(limit), partial(_planned, coarse=coarse)]
+
+
+def _planned(plan: Plan, coarse: CoarseSurrogates) -> Plan:
     """With the coarse model as the trend of each limit state, which leaves the first calls one slope to find."""
-    if coarse is None:
-        return plan
     wrappers = (*plan.wrappers, lambda ensemble, training: replace(ensemble, coarse=coarse(training.effort)))
     return replace(plan, trends=partial(_trends, coarse, len(plan.components)), most_unknowns=1, wrappers=wrappers)
 
