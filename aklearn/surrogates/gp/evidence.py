@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -27,6 +28,13 @@ _NOISE_FLOOR = -16.0  # a log variance below which noise is rounding
 _FIT_POINTS = 500  # beyond these, a spread of the points fits the hyperparameters
 
 
+class Slopes(NamedTuple):
+    """The factors ``(k,)`` on known functions, such as a coarse model. Their covariance is ``root @ root.T``."""
+
+    means: Array
+    root: Array
+
+
 @dataclass(frozen=True)
 class Candidate:
     kernel: Kernel
@@ -34,8 +42,7 @@ class Candidate:
     warp: Warp
     theta: Array
     evidence: float = -math.inf
-    slope: float = 0.0  # on a known function, such as a coarse model, between standardised values
-    precision: float = 0.0  # of that slope
+    slopes: Slopes | None = None
 
     @property
     def kind(self) -> tuple[Kernel, str, str]:
@@ -43,12 +50,11 @@ class Candidate:
 
 
 class Regressed(NamedTuple):
-    """For each warp: the misfit, and the evidence, the value and the precision of a slope on a known function."""
+    """For each warp: the misfit, and the evidence that known functions gain. ``slopes`` gives those of one warp."""
 
     misfits: Array
     gains: Array
-    slopes: Array
-    precisions: Array
+    slopes: Callable[[int], Slopes | None]
 
 
 def best_of(*candidates: Candidate) -> Candidate:
@@ -105,8 +111,7 @@ class Table:
 
     def _regressed(self, factor: Array, outputs: Array, grid: Warp) -> Regressed:
         """For each row of ``outputs``, which are the values under the warps of ``grid``."""
-        none = np.zeros(len(outputs))
-        return Regressed(misfits(factor, outputs), none, none, none)
+        return Regressed(misfits(factor, outputs), np.zeros(len(outputs)), lambda _: None)
 
     def _response(self, candidate: Candidate, rows: Array) -> Response:
         response = Response(self._standardised(candidate)[rows], candidate.warp)
@@ -135,7 +140,7 @@ class Table:
         jacobians = grid.log_slope(g).sum(axis=-1) - n * np.log(scales)
         jacobians -= 0.0 if grid.kink is None else KINK_PENALTY * (grid.kink[:, 0] != 1)
         factor = cholesky(kernel.matrix(x, theta))
-        misfit, gains, slopes, precisions = self._regressed(factor, outputs, grid)
+        misfit, gains, slopes = self._regressed(factor, outputs, grid)
         # The constant and a noise at its floor do not scale, so the step is kept modest.
         step = np.log((misfit / n).clip(*_AMPLITUDE_STEPS))
         best = int(np.argmax(jacobians + gains - 0.5 * (misfit * np.exp(-step) + n * step)))
@@ -143,11 +148,11 @@ class Table:
             theta[: STATIONARY + 1 + (theta[NOISE] > _NOISE_FLOOR)] += step[best]
             theta = theta.clip(*theta_bounds(x.shape[1]))
             factor = cholesky(kernel.matrix(x, theta))
-            misfit, gains, slopes, precisions = self._regressed(factor, outputs, grid)
+            misfit, gains, slopes = self._regressed(factor, outputs, grid)
         evidence = jacobians[best] + gains[best] + log_likelihood(factor, misfit[best]) + kernel.log_prior(theta)
         evidence -= WARP_PENALTY * (warp.family != "none")
         warp = grid.row(best)
-        return Candidate(kernel, candidate.inputs, warp, theta, float(evidence), float(slopes[best]), precisions[best])
+        return Candidate(kernel, candidate.inputs, warp, theta, float(evidence), slopes(best))
 
     def surrogate(self, candidate: Candidate) -> GaussianProcess:
         (_, centre, scale), y = standardised(candidate.warp.forward(self.g)), self._standardised(candidate)

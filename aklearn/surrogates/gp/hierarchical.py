@@ -1,7 +1,8 @@
 """A fine model as a multiple of a coarse one, plus a Gaussian process for the discrepancy.
 
 Han and Görtz, "Hierarchical Kriging Model for Variable-Fidelity Surrogate Modeling". Both models pass through the same
-warp, so under a logarithm the discrepancy is their ratio.
+warp, so under a logarithm the discrepancy is their ratio. A coarse model often has the slopes right and the bends too
+strong or too weak, so the distance along its main direction may get a factor too.
 """
 
 from __future__ import annotations
@@ -11,11 +12,13 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special, stats
 from scipy.linalg import blas
 
 from aklearn.base.arrays import Array, squared_norms
+from aklearn.inputs.space import InputSpace
 from aklearn.problem.margin import OutputEntry
-from aklearn.surrogates.gp.evidence import Candidate, Regressed, Table
+from aklearn.surrogates.gp.evidence import Candidate, Regressed, Slopes, Table
 from aklearn.surrogates.gp.posterior import Posterior
 from aklearn.surrogates.gp.process import GaussianProcess
 from aklearn.surrogates.gp.response import Response, standardised
@@ -24,7 +27,9 @@ from aklearn.surrogates.structured.two_sided import TwoSided
 from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.transforms.warp import Warp
 
-_SLOPE_VARIANCE = 4.0  # vague, for the factor between two standardised models
+# Between standardised functions: vague for the coarse model, and a correction for its direction.
+_FACTOR_STDS = np.array([2.0, 0.5])
+_FOR_DIRECTION, _EACH = 200, 10  # pairs of opposite points, and more for each variable
 
 OutputTrends: TypeAlias = Callable[[OutputEntry, float], "CoarseTrend | None"]
 
@@ -51,6 +56,12 @@ class CoarseTrend:
             self._last = u.copy(), *in_units_of_g(self.surrogate, u)
         return self._last[1] + self._shift, self._last[2]
 
+    def direction(self, space: InputSpace) -> Array:
+        """The slopes of the plane that best fits its normal scores, which no warp changes."""
+        half = np.random.default_rng(0).standard_normal((_FOR_DIRECTION + _EACH * space.dimension, space.dimension))
+        u = space.within_ranges(np.vstack([half, -half]))
+        return np.linalg.lstsq(u, special.ndtri(stats.rankdata(self.mean(u)) / (len(u) + 1)))[0]
+
     def correlation(self, a: Array, b: Array) -> Array:
         if not (covariance := self.surrogate.covariance(a, b)).any():
             return covariance
@@ -60,64 +71,70 @@ class CoarseTrend:
 
 @dataclass(frozen=True, kw_only=True)
 class Hierarchical(GaussianProcess):
-    """``posterior`` is that of the discrepancy, and ``both`` has the coarse model's standardised values beside it.
+    """``posterior`` is that of the discrepancy, and ``both`` has the known functions' standardised values beside it.
 
-    ``slope`` has the variance 1 / ``precision``, which counts where the kernel could not have told the coarse value.
+    Those are the warped coarse model and, if there are two ``factors``, the distance along its main ``direction``.
+    The doubt about a factor counts where the kernel could not have told its function's value.
     """
 
     trend: CoarseTrend
+    direction: Array
     both: Posterior
-    slope: float
-    precision: float
-    standard: tuple[float, float]  # the centre and the scale of the warped coarse values
+    factors: Slopes
+    standard: tuple[Array, Array]  # the centres and the scales of the known functions
 
-    def _coarse(self, g: Array) -> Array:
+    def _known(self, u: Array, coarse: Array) -> Array:
+        """``(n, k)``, given the coarse model's values."""
         assert self.warp is not None
-        return (self.warp.continued(g) - self.standard[0]) / self.standard[1]
+        known = _known_functions(self.warp, coarse, u @ self.direction)[: len(self.factors.means)]
+        return (known.T - self.standard[0]) / self.standard[1]
 
     def _parts(self, u: Array) -> tuple[Array, Array, Array, Array]:
-        """The mean, and the σ that is due to the discrepancy, to the slope (with a sign) and to the coarse model."""
+        """The mean, the σ of the discrepancy and that of the coarse model, and the factors' loadings ``(n, k)``."""
         (g, spread), (means, std) = self.trend.predict(u), self.both.predict(self.features(self.inputs, u))
-        coarse, of_coarse = self._coarse(g), abs(self.slope) * (self._coarse(g + spread) - self._coarse(g - spread)) / 2
-        of_slope = (coarse - means[:, 1]) / self.precision**0.5
-        return means[:, 0] + self.slope * coarse, self.inflation * std, self.inflation * of_slope, of_coarse
+        known, (factors, root) = self._known(u, g), self.factors
+        of_coarse = np.abs((self._known(u, g + spread) - self._known(u, g - spread)) @ factors) / 2
+        of_factors = (known - means[:, 1:]) @ root
+        return means[:, 0] + known @ factors, self.inflation * std, of_coarse, self.inflation * of_factors
 
     def mean(self, u: Array) -> Array:
         return super().mean(u) + self.known_part(u)
 
     def known_part(self, u: Array) -> Array:
-        return self.slope * self._coarse(self.trend.mean(u))
+        return self._known(u, self.trend.mean(u)) @ self.factors.means
 
     def known_shapes(self, u: Array) -> Array:
-        return _SLOPE_VARIANCE**0.5 * self._coarse(self.trend.mean(u))[:, None]
+        return _FACTOR_STDS[: len(self.factors.means)] * self._known(u, self.trend.mean(u))
 
     def on(self, u: Array, x: Array) -> tuple[Any, Array]:
         return self, u
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         mean, *stds = self._parts(u)
-        return mean, np.linalg.norm(stds, axis=0)
+        return mean, np.sqrt(squared_norms(np.column_stack(stds)))
 
     def coarse_share(self, u: Array) -> Array:
         _, *stds = self._parts(u)
-        return stds[-1] / np.linalg.norm(stds, axis=0)
+        return stds[1] / np.sqrt(squared_norms(np.column_stack(stds)))
 
     def covariance(self, a: Array, b: Array) -> Array:
-        (*_, slope_a, coarse_a), (*_, slope_b, coarse_b) = self._parts(a), self._parts(b)
+        (*_, coarse_a, factors_a), (*_, coarse_b, factors_b) = self._parts(a), self._parts(b)
         of_coarse = self.trend.correlation(a, b) * np.outer(coarse_a, coarse_b)
-        return super().covariance(a, b) + np.outer(slope_a, slope_b) + of_coarse
+        return super().covariance(a, b) + factors_a @ factors_b.T + of_coarse
 
     def leave_one_out(self) -> tuple[Array, Array, Array]:
-        (means, std), (rest, coarse) = self.both.leave_one_out(), self.both.y.T
-        std = np.hypot(std, (coarse - means[:, 1]) / self.precision**0.5)
-        return rest + self.slope * coarse, means[:, 0] + self.slope * coarse, self.inflation * std
+        (means, std), known, (factors, root) = self.both.leave_one_out(), self.both.y[:, 1:], self.factors
+        std = np.sqrt(std**2 + squared_norms((known - means[:, 1:]) @ root))
+        return self.both.y[:, 0] + known @ factors, means[:, 0] + known @ factors, self.inflation * std
 
     def believing(self, u: Array) -> GaussianProcess:
         x = self.features(self.inputs, u)
         return replace(self, posterior=self.posterior.believing(x), both=self.both.believing(x))
 
     def hyperparameters(self) -> dict[str, Any]:
-        return super().hyperparameters() | {"coarse_factor": self.slope * self.scale / self.standard[1]}
+        return super().hyperparameters() | {
+            "coarse_factor": float(self.factors.means[0] * self.scale / self.standard[1][0])
+        }
 
     def describe(self) -> str:
         return f"the coarse model plus a discrepancy with a {super().describe()}"
@@ -129,41 +146,64 @@ class _AcrossJump(TwoSided, Hierarchical):
 
 
 class HierarchicalTable(Table):
-    """The coarse model's ``trend`` enters each candidate whose evidence it raises."""
+    """The coarse model's ``trend`` enters each candidate whose evidence it raises, and then so does its direction."""
 
     def __init__(self, features: Features, u: Array, g: Array, offsets: Any, trend: CoarseTrend) -> None:
         super().__init__(features, u, g, offsets)
-        self.trend, self._coarse = trend, trend.mean(u)
+        self.trend, self._coarse, self._direction = trend, trend.mean(u), trend.direction(features.space)
 
     def take(self, rows: Array) -> Table:
         return HierarchicalTable(self.features, self.u[rows], self.g[rows], self.offsets, self.trend)
 
+    def _known(self, warp: Warp) -> tuple[Array, Array, Array]:
+        """The known functions at the calls, standardised, with their centres and scales."""
+        return standardised(_known_functions(warp, self._coarse, self.u @ self._direction))
+
     def _standardised(self, candidate: Candidate) -> Array:
         y = super()._standardised(candidate)
-        return y - candidate.slope * standardised(candidate.warp.continued(self._coarse))[0] if candidate.slope else y
+        if not candidate.slopes:
+            return y
+        return y - candidate.slopes.means @ self._known(candidate.warp)[0][: len(candidate.slopes.means)]
 
     def _response(self, candidate: Candidate, rows: Array) -> Response:
-        if candidate.slope:
+        if candidate.slopes:
             return Response(self._standardised(candidate)[rows], candidate.warp)
         return super()._response(candidate, rows)
 
     def _regressed(self, factor: Array, outputs: Array, grid: Warp) -> Regressed:
-        """The slope is zero where it does not earn its cost."""
-        coarse = standardised(np.atleast_2d(grid.continued(self._coarse)))[0]
-        y, h = (blas.dtrsm(1.0, factor, each.T, lower=True).T for each in (outputs, coarse))
-        precisions = squared_norms(h) + 1 / _SLOPE_VARIANCE
-        slopes, costs = np.vecdot(y, h) / precisions, 0.5 * np.log(_SLOPE_VARIANCE * precisions)
-        earns = 0.5 * slopes**2 * precisions > costs
-        misfits = np.maximum(squared_norms(y) - earns * slopes**2 * precisions, 0)
-        return Regressed(misfits, -costs * earns, slopes * earns, precisions)
+        """On as many of the known functions, in their order, as earn their cost."""
+
+        def whitened(rows: Array) -> Array:
+            return blas.dtrsm(1.0, factor, rows.reshape(-1, len(self)).T, lower=True).T.reshape(rows.shape)
+
+        y, known = whitened(outputs), whitened(self._known(grid)[0]).reshape(len(outputs), -1, len(self))
+        # With the factor of the precision, the first functions' scores do not depend on the later ones.
+        lower = np.linalg.cholesky(known @ known.mT + np.diag(_FACTOR_STDS**-2))
+        roots = np.linalg.inv(lower).mT
+        scores = np.einsum("wkn,wn,wkj->wj", known, y, roots)
+        costs = np.log(_FACTOR_STDS * np.diagonal(lower, axis1=1, axis2=2))
+        counts = np.argmax(np.pad(np.cumsum(0.5 * scores**2 - costs, axis=1), ((0, 0), (1, 0))), axis=1)
+        used = np.arange(len(_FACTOR_STDS)) < counts[:, None]
+
+        def slopes(i: int) -> Slopes | None:
+            root = roots[i, : counts[i], : counts[i]]
+            return Slopes(root @ scores[i, : counts[i]], root) if counts[i] else None
+
+        misfits = np.maximum(squared_norms(y) - squared_norms(used * scores), 0)
+        return Regressed(misfits, -np.sum(used * costs, axis=1), slopes)
 
     def surrogate(self, candidate: Candidate) -> GaussianProcess:
         rest = super().surrogate(candidate)
-        if not candidate.slope:
+        if not candidate.slopes:
             return rest
-        coarse, middle, spread = standardised(candidate.warp.continued(self._coarse))
-        columns = np.column_stack([rest.posterior.y, coarse])
+        known, centres, scales = (each[: len(candidate.slopes.means)] for each in self._known(candidate.warp))
+        columns = np.column_stack([rest.posterior.y, known.T])
         both = Posterior(candidate.kernel, candidate.theta, self.x(candidate.inputs), columns)
-        own: Any = {"slope": candidate.slope, "precision": candidate.precision, "standard": (middle, spread)}
+        own: Any = {"direction": self._direction, "factors": candidate.slopes, "standard": (centres, scales)}
         kind = _AcrossJump if isinstance(rest, TwoSided) else Hierarchical
         return kind(**vars(rest), trend=self.trend, both=both, **own)
+
+
+def _known_functions(warp: Warp, coarse: Array, distances: Array) -> Array:
+    """``(2, n)``, or that for each warp of a grid."""
+    return np.stack(np.broadcast_arrays(warp.continued(coarse), distances), axis=-2)
