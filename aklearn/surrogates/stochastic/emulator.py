@@ -142,10 +142,10 @@ class EmulatorFitter:
         rows = np.union1d(evenly_spaced(len(g), _CHOOSING), [g.argmin(), g.argmax()])  # the warp must hold for all
         censoring = censoring_of(g, self._features("normal", u), is_limit_state=True, has_steps=False, scatters=True)
         parts = self._features, u[rows], g[rows], 0.0
-        if censoring:
-            table: Table = CensoredTable(*parts, censoring)
+        if trend:  # it then takes a plateau as values, but the regression still takes it as bounds
+            table: Table = HierarchicalTable(*parts, trend)
         else:
-            table = HierarchicalTable(*parts, trend) if trend else Table(*parts)
+            table = CensoredTable(*parts, censoring) if censoring else Table(*parts)
         self._selector.renew()
         leader = self._selector.choose(table, Effort.LIGHT)[0][1]
         chosen = table.surrogate(leader)
