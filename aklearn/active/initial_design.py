@@ -42,6 +42,16 @@ def usual_start(d: int) -> int:
     return max(_LEAST, d + _SPARE)
 
 
+def shortened_start(size: int, trainer: Trainer) -> int:
+    """The calls that a start of this size needs, where a known trend leaves few slopes to find.
+
+    Among many variables its points reach no further in any one direction than the inputs' own scatter. So they find no
+    failure region, and tell less than the learner's calls do.
+    """
+    explores = trainer.size <= _RADIUS**2
+    return size if explores or trainer.unknowns == trainer.size else trainer.unknowns + _SPARE
+
+
 def checked_design(design: Any) -> Design:
     if isinstance(design, str):
         check_choice("design", design, DESIGNS)

@@ -73,10 +73,9 @@ class Seen(NamedTuple):
 
 
 def _ignorance(run: ActiveRun) -> str:
-    """Where a trend is known beforehand, the calls need not span the variables."""
     data = run.evaluator.data()
     if len(data) < (usual := usual_start(run.trainer.unknowns)):
-        return f"{len(data)} calls are too few to say anything: the usual start alone takes {usual}."
-    if run.trainer.unknowns == run.trainer.size and (count := run.trainer.unspanned(data)):
+        return f"{len(data)} calls are too few to say anything: that takes at least {usual}."
+    if count := run.trainer.unspanned(data):
         return f"The calls do not differ in {count} of the {run.trainer.size} directions, and say nothing of those."
     return ""

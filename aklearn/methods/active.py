@@ -13,7 +13,7 @@ from aklearn.active import stopping as stop_rules
 from aklearn.active.acquisition.learner import BatchRule, Declarations, Learner, load_batch_rule, load_learner
 from aklearn.active.assessment import assessed
 from aklearn.active.calibration import Calibration
-from aklearn.active.initial_design import Design, Featureless, checked_design, usual_start
+from aklearn.active.initial_design import Design, Featureless, checked_design, shortened_start, usual_start
 from aklearn.active.interval import Grounds, so_far
 from aklearn.active.loop import Stuck, start
 from aklearn.active.rehearsal import rehearse
@@ -131,7 +131,7 @@ class ActiveMethod(Method):
         assert isinstance(run, ActiveRun)
         design, size = self._start(run.trainer.unknowns)
         if not (self.initial or self.design):
-            size *= noise.start_factor(run)
+            size = noise.start_factor(run) * shortened_start(size, run.trainer)
         latest = Estimate()
         if not run.evaluator.n_calls:
             rehearse(run, self._own_parts)

@@ -92,7 +92,12 @@ class Trainer:
         return any(np.any(each != each[:1]) for each in told or outputs)
 
     def unspanned(self, data: Data) -> int:
-        """The number of directions among the random variables in which the calls hardly differ."""
+        """The number of directions among the random variables in which the calls hardly differ.
+
+        Where a trend is known beforehand, they need not, and none counts.
+        """
+        if self.unknowns < self.size:
+            return 0
         is_random = np.array([name not in self.space.names[: self.space.ranged] for name in self.features.names], bool)
         x = self.features("normal", data.u)[:, is_random]
         spreads = np.linalg.svd(x - x.mean(axis=0), compute_uv=False) if x.size else np.empty(0)

@@ -10,6 +10,12 @@ from scipy import stats
 from scipy.special import ndtr
 
 import aklearn as ak
+from aklearn.inputs.space import InputSpace
+from aklearn.surrogates.effort import Effort
+from aklearn.surrogates.exact import Exact
+from aklearn.surrogates.gp.hierarchical import CoarseTrend
+from aklearn.surrogates.gp.selection import Selector
+from aklearn.surrogates.transforms.features import Features
 from tests.support import NORMAL, ROOT, WITHOUT_TORCH, Counted, cli, holds, journal, quick, said, solver_problem, write
 
 sf = stats.norm.sf
@@ -184,3 +190,46 @@ def test_each_output_takes_its_own_trend_from_the_coarse_model(count, cost):
     truth = np.average(ndtr(loads(0, y).max(axis=1) - 3.5), weights=np.exp(-(y**2) / 2))
     assert f"the formula over {count} outputs" in result.details["surrogate"][0]
     assert "explains too little" not in said(result) and result.pf == pytest.approx(truth, rel=0.05)
+
+
+def test_a_coarse_model_whose_bends_are_too_strong_gets_a_factor_on_them():
+    """Fourteen calls cannot find twenty slopes, so those must come from the coarse model's direction."""
+
+    def g(u, bend):
+        return 3 - u.sum(axis=1) / np.sqrt(20) - bend * np.abs(u[:, 0] - u[:, 1])
+
+    u, elsewhere = np.split(np.random.default_rng(1).standard_normal((514, 20)), [14])
+    features = Features(InputSpace({f"x{i}": NORMAL for i in range(20)}))
+    trend = CoarseTrend(Exact(lambda u: g(u, 0.6)))
+    fitted = Selector(ak.Kriging(backend="sklearn"), features).fit(u, g(u, 0.3), Effort.LIGHT, trend=trend)[0][1]
+    errors = fitted.value(fitted.mean(elsewhere)) - g(elsewhere, 0.3)
+    truth, coarse = g(elsewhere, 0.3), g(elsewhere, 0.6)
+    of_one_factor = np.std(truth - np.polyval(np.polyfit(coarse, truth, 1), coarse))
+    assert np.sqrt(np.mean(errors**2)) < 0.4 * of_one_factor
+    mean, std = fitted.predict(elsewhere[:20])
+    assert mean == pytest.approx(fitted.mean(elsewhere[:20]))
+    assert std**2 == pytest.approx(np.diag(fitted.covariance(elsewhere[:20], elsewhere[:20])), rel=1e-3)
+
+
+@pytest.mark.parametrize(("variables", "start"), [(9, 10), (10, 4)])
+def test_the_start_is_short_where_it_could_explore_nothing(variables, start, here):
+    def g(x):
+        return 3 - x.sum(axis=1) / np.sqrt(variables)
+
+    coarse = ak.Coarse(lambda x: 1.2 * g(x) + 0.3, vectorized=True)
+    ak.estimate(ak.Problem(g, [NORMAL] * variables, vectorized=True, coarse=coarse), AUTO, budget=11, store="run")
+    assert sum(each.get("note", {}).get("why") == "start" for each in journal("run")) == start
+
+
+def test_a_stochastic_model_with_a_plateau_uses_its_coarse_model():
+    def fine(x, y, seed):
+        return min(wavy(x, y) + 0.3 * np.random.default_rng(seed).standard_normal(), 4.0)
+
+    coarse = ak.Coarse(rough, vectorized=True)
+    result = ak.estimate(
+        ak.Problem(fine, {"x": NORMAL, "y": NORMAL}, noise="stochastic", coarse=coarse), AUTO, budget=150
+    )
+    assert np.sum(result.calls["g"] == 4) > 5
+    assert "the coarse model plus" in result.details["surrogate"][0] and "explains too little" not in said(result)
+    assert holds(result, stats.norm.expect(lambda y: sf(wavy(0, y) / np.hypot(1, 0.3))))
+    assert result.interval[1] < 4 * result.interval[0]
