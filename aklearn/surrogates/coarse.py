@@ -36,6 +36,11 @@ class CoarseSurrogates:
         self.trainer = Trainer.of(limit, Kriging(backend=backend), True)
         self._fitted: dict[int, Ensemble] = {}  # the latest, by the number of calls
 
+    @property
+    def is_free(self) -> bool:
+        """Whether the model itself is the trend. Otherwise its slopes are a surrogate's, and too unsure to map."""
+        return isinstance(self._calls, FreeCalls)
+
     def __call__(self, effort: Effort) -> Ensemble | None:
         """``None`` while its calls show no variation."""
         calls, limit = self._calls, self._calls.limit
@@ -50,11 +55,13 @@ class CoarseSurrogates:
     def trend_of(self, limit_state: Surrogate, entry: OutputEntry, offset: float) -> CoarseTrend | None:
         """Of an output's entry less ``offset``: the free model itself, or else a part of a limit state's surrogate."""
         if isinstance(calls := self._calls, FreeCalls):
-            return CoarseTrend(Exact(partial(calls.entry, entry)), shift=-offset) if calls.gives(entry) else None
+            # Each entry of a vector would run the whole model again for shifts of its own.
+            trend = CoarseTrend(Exact(partial(calls.entry, entry)), offset=-offset, is_mapped=entry.length == 1)
+            return trend if calls.gives(entry) else None
         while isinstance(limit_state, Wrapped):
             limit_state = limit_state.base
         if isinstance(limit_state, Composite) and (found := limit_state.of_output(entry)):
-            return CoarseTrend(found[0], shift=found[1] - offset)
+            return CoarseTrend(found[0], offset=found[1] - offset)
         return None
 
 
@@ -80,7 +87,9 @@ def _trends(coarse: CoarseSurrogates, count: int, effort: Effort) -> dict[int, C
         return {}
     functions = [*ensemble.leaders, Exact(ensemble.value)][:count]
     return {
-        i: CoarseTrend(each, partial(coarse.trend_of, each)) for i, each in enumerate(functions) if not each.classifies
+        i: CoarseTrend(each, partial(coarse.trend_of, each), is_mapped=coarse.is_free)
+        for i, each in enumerate(functions)
+        if not each.classifies
     }
 
 

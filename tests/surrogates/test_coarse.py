@@ -15,6 +15,7 @@ from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.exact import Exact
 from aklearn.surrogates.gp.hierarchical import CoarseTrend
 from aklearn.surrogates.gp.selection import Selector
+from aklearn.surrogates.gp.space_mapping import shifts_of
 from aklearn.surrogates.transforms.features import Features
 from tests.support import NORMAL, ROOT, WITHOUT_TORCH, Counted, cli, holds, journal, quick, said, solver_problem, write
 
@@ -209,6 +210,31 @@ def test_a_coarse_model_whose_bends_are_too_strong_gets_a_factor_on_them():
     mean, std = fitted.predict(elsewhere[:20])
     assert mean == pytest.approx(fitted.mean(elsewhere[:20]))
     assert std**2 == pytest.approx(np.diag(fitted.covariance(elsewhere[:20], elsewhere[:20])), rel=1e-3)
+
+
+def test_a_coarse_model_that_gives_a_part_too_much_weight_is_mended_by_a_shift():
+    """Of three springs in series, the formula takes one as too soft and one as too stiff."""
+    parts = stats.ortho_group.rvs(20, random_state=2)[:3]
+
+    def g(u, weights):
+        return 12 - np.exp(0.7 * u @ parts.T) @ weights
+
+    def error(is_mapped):
+        trend = CoarseTrend(Exact(lambda u: g(u, [1.5, 1, 0.6])), is_mapped=is_mapped)
+        fitted = Selector(ak.Kriging(backend="sklearn"), features).fit(u, truth[:16], Effort.LIGHT, trend=trend)[0][1]
+        return np.sqrt(np.mean((fitted.value(fitted.mean(elsewhere)) - truth[16:]) ** 2))
+
+    points = np.random.default_rng(1).standard_normal((516, 20))
+    (u, elsewhere), truth = np.split(points, [16]), g(points, np.ones(3))
+    features = Features(InputSpace({f"x{i}": NORMAL for i in range(20)}))
+    assert error(True) < 0.3 * error(False)
+
+
+def test_shifts_lie_where_the_slopes_vary_and_move_no_discrete_variable():
+    space = InputSpace({"x": NORMAL, "y": NORMAL, "z": NORMAL, "n": ak.Discrete([0, 1, 2], [0.3, 0.4, 0.3])})
+    assert not len(shifts_of(lambda u: u.sum(axis=1), space)) and not len(shifts_of(lambda u: 0 * u[:, 0], space))
+    shifts = shifts_of(lambda u: u[:, 0] * u[:, 1] + u[:, 3] ** 2, space)
+    assert np.linalg.matrix_rank(shifts[:, :2]) == len(shifts) == 2 and shifts[:, 2:] == pytest.approx(0)
 
 
 @pytest.mark.parametrize(("variables", "start"), [(9, 10), (10, 4)])
