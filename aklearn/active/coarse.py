@@ -59,11 +59,11 @@ def coarse_calls(run: ActiveRun, state: State) -> Proposal | None:
 
     A call is taken to remove the share 1/n of the variance that is due to its model, after n calls of that.
     """
-    if not (state.wants_more and (coarse := _paid(run))) or state.focus.counted:
+    if not (state.wants_more and (coarse := _paid(run))) or state.focus.counted or coarse.n_calls >= _MOST:
         return None
     of_coarse, of_fine = _doubts(state.posterior)
     made, price = coarse.n_calls, coarse.price
-    if made >= _MOST or of_coarse.sum() ** 2 * run.evaluator.n_calls <= of_fine.sum() ** 2 * made * price:
+    if of_coarse.sum() ** 2 * run.evaluator.n_calls <= of_fine.sum() ** 2 * made * price:
         return None
     count = max(min(made // _GROWTH, int(_BATCH_COST / price)), 1)
     drawn = state.posterior.u[np.unique(resample(of_coarse, _CHOICE * count, stream(run.seed, Purpose.COARSE, made)))]
