@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import cache, partial
@@ -18,6 +17,7 @@ from aklearn.studies.outcome import WRONG
 from benchmarks.active.mechanisms import MECHANISMS
 from benchmarks.cases import generator, pairs, rough
 from benchmarks.hard import hard
+from benchmarks.own_time import with_own_seconds
 from benchmarks.simulators import SIMULATORS, VARIANTS
 from benchmarks.surrogates import members, vectors
 
@@ -53,15 +53,16 @@ def _problem(kind: str, name: str | int) -> ak.Problem:
 
 
 def _run(job: Job) -> Record:
-    problem, start = _problem(job.set, job.problem), time.process_time()
+    problem = _problem(job.set, job.problem)
     assert problem.reference is not None
     with ExitStack() as patches:
         method = MECHANISMS[job.without](patches) if job.without else None
-        result = ak.estimate(problem, method or "auto", seed=job.seed, budget=job.budget)
+        run = partial(ak.estimate, problem, method or "auto", seed=job.seed, budget=job.budget)
+        result, seconds = with_own_seconds(run)
     own = {key: getattr(result, key) for key in ("pf", "interval", "n_calls", "spent", "status")}
     known = {"reference": problem.reference.pf, "reference_cov": problem.reference.cov, "dimension": problem.dimension}
     raw = {key: result.details.get(key) for key in ("surrogate_interval", "sampling_cov")}
-    more = {"has_failed": bool(np.any(result.calls["g"] <= 0)), "seconds": time.process_time() - start}
+    more = {"has_failed": bool(np.any(result.calls["g"] <= 0)), "seconds": seconds}
     return job._asdict() | own | known | raw | more
 
 

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
-from unittest import mock
 
 from scipy.special import ndtr
 
 import aklearn as ak
-from aklearn.models.model import Model
 from benchmarks.cases import collapse, generator
 from benchmarks.gate.jobs import BATCH, BUDGET, DESIGN_BUDGET, SHORT_BUDGET, Job
 from benchmarks.hard import hard
+from benchmarks.own_time import with_own_seconds
 from benchmarks.questions import designs, sweeps
 from benchmarks.simulators import SIMULATORS
 from benchmarks.surrogates import vectors
@@ -104,17 +102,8 @@ _PREPARED: dict[str, Callable[[Job], Callable[[], Row]]] = {
 
 def row_of(job: Job) -> Row:
     """Its own time leaves out the model's, and that of working out the references."""
-    run, timed, in_model = _PREPARED[job.set](job), Model.timed, [0.0]
-
-    def clocked(*arguments: Any) -> Any:
-        start = time.process_time()
-        outcome = timed(*arguments)
-        in_model[0] += time.process_time() - start
-        return outcome
-
-    with warnings.catch_warnings(), mock.patch.object(Model, "timed", clocked):
+    run = _PREPARED[job.set](job)
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        start = time.process_time()
-        row = run()
-        seconds = time.process_time() - start - in_model[0]
+        row, seconds = with_own_seconds(run)
     return job._asdict() | row | {"answers": row["answers"](), "seconds": round(seconds, 2)}
