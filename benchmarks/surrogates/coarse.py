@@ -31,7 +31,7 @@ def _row(name: str, runs: list[Record]) -> list[str | int]:
 def main() -> None:
     options = parser(__doc__, seeds=5)
     options.add_argument("problems", nargs="*", default=[*FREE, *DEAR, "multimodal", "pairs", "useless"])
-    options.add_argument("--pairs", type=int, nargs=2, default=[1000, 1102], help="the generator's seeds")
+    options.add_argument("--pairs", type=int, nargs=2, default=[1000, 1180], help="the generator's seeds")
     options.add_argument("--budget", type=int, default=BUDGET)
     arguments, groups = options.parse_args(), {}
     for name in arguments.problems:
