@@ -23,9 +23,8 @@ def test_four_branch_has_four_modes():
 @pytest.mark.slow
 def test_the_metaball_has_one_ruling_mode():
     mode = ak.estimate(ak.load("metaball")).explanation.modes[0]
-    assert mode.share == pytest.approx(0.96, abs=0.02) and mode.point == pytest.approx(
-        {"u1": -4.147, "u2": 0}, abs=0.15
-    )
+    assert mode.share == pytest.approx(0.955, abs=0.02)  # by quadrature on a grid
+    assert mode.point == pytest.approx({"u1": -4.147, "u2": 0}, abs=0.15)
 
 
 @pytest.mark.slow
