@@ -60,7 +60,7 @@ def test_a_published_method_holds_the_truth_under_numerical_noise(name):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=False, reason="A known defect: 12 of 40 intervals miss here, 7 through a false kink at zero.")
+@pytest.mark.xfail(raises=AssertionError, strict=False, reason="A known defect: a false kink is fitted at zero.")
 def test_a_resonance_is_covered():
     """At a true coverage of 95 %, three misses in eight have a chance of 0.6 %."""
 
