@@ -21,7 +21,7 @@ from aklearn.surrogates.transforms.features import Features
 from aklearn.surrogates.transforms.warp import Warp
 
 WARP_PENALTY = 1.5  # for the warp's fitted constant, as Schwarz's criterion charges at 20 calls
-KINK_PENALTY = 6.0  # few models have a kink at zero, and it must not stand in for a bend
+KINK_PENALTY = 20.0  # few models have a kink at zero, and it must not stand in for a bend
 _AMPLITUDE_STEPS = math.exp(-3), math.exp(6)  # factors on the amplitudes between two fits
 _WORTH_A_STEP = 0.3  # the logarithm of the least that pays for another factorisation
 _NOISE_FLOOR = -16.0  # a log variance below which noise is rounding

@@ -89,14 +89,14 @@ class Warp:
         return constants[np.maximum(low / constants, high / constants) < _SHORT_OF_POLE]
 
     def grid(self, g: Array, zero: float, may_kink: bool) -> Warp:
-        """Its rivals as columns: other constants and, where g has values on both sides of zero, other kinks."""
+        """Its rivals as columns: other constants and, where g has values on both sides of zero, other kinks.
+
+        Every constant is tried with every kink, since a bend makes up for a kink that is too slight.
+        """
         if not may_kink or min(np.sum(g < 0), np.sum(g > 0)) < _EACH_SIDE:
             return Warp(self.family, Warp(self.family, self.c).rivals(g, zero)[:, None])
-        kink = self.kink or 1.0
-        kinks = np.concatenate([_KINKS, [1.0], kink * _NEARBY[1:] if self.kink else []])
-        if self.family == "log":
-            kinks = kinks[np.maximum(g.min() / kinks / self.c, g.max() / self.c) < _SHORT_OF_POLE]
-        pairs = [(c, kink) for c in self.rivals(g, zero)] + [(self.c, each) for each in kinks]
+        kinks = np.concatenate([_KINKS, [1.0], self.kink * _NEARBY if self.kink else []])
+        pairs = [(c, kink) for kink in kinks for c in Warp(self.family, self.c, kink).rivals(g, zero)]
         return Warp(self.family, *np.array(pairs).T[:, :, None])
 
     def row(self, i: int) -> Warp:
