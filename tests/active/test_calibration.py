@@ -69,7 +69,8 @@ def test_the_interval_does_not_jump_when_a_run_converges():
     result = ak.estimate(standard(lambda x, y: 3 - x + 0.3 * np.sin(2 * y), 2), quick("auto", stop=rule))
     assert result.converged and steps[-1].interval == pytest.approx(result.interval, rel=0.1)
     shown = {each.n_calls: each.interval for each in result.history[:-1]}
-    assert all(shown[step.n_calls] == step.interval for step in steps[:-3] if step.n_calls < result.n_calls)
+    judged = {step.n_calls: step.interval for step in steps if step.n_calls < result.n_calls}  # the last of each count
+    assert len(judged) > 3 and judged.items() <= shown.items()
 
 
 def test_only_a_wide_posterior_gets_the_allowance_for_one():

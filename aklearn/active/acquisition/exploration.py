@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aklearn.active.acquisition.deep_failure import deep_point
 from aklearn.active.acquisition.maximin import active_subspace, maximin_point
 from aklearn.active.acquisition.repeats import new_points
 from aklearn.active.acquisition.surprise import following_point, surprises
@@ -73,8 +74,8 @@ def _counted(data: Data, is_near: Callable[[Array], Array] | None) -> Data:
 
 
 def _exploring_points(run: ActiveRun, posterior: PfPosterior, pf: float, data: Data, count: int) -> Array:
-    """After a surprise, or towards an untested part, if there is one. Otherwise maximin points, in turns in all
-    directions and in the active subspace."""
+    """After a surprise, or towards an untested part, if there is one. Beyond the quota, deep into the failure region
+    if no call has been there. Otherwise maximin points, in turns in all directions and in the active subspace."""
     taken, axes, fixed = run.evaluator.taken, run.trainer.axes, posterior.ensemble.fixed
     if len(fixed):  # it explores at these values of the parameters, where calls at far others say little
         axes, gaps = axes[~axes[:, : len(fixed)].any(axis=1)], np.abs(taken[:, : len(fixed)] - fixed).max(axis=1)
@@ -84,7 +85,10 @@ def _exploring_points(run: ActiveRun, posterior: PfPosterior, pf: float, data: D
     if count > 0:
         chosen = np.vstack([taken, new_points(run, following_point(posterior, data, rng))])
     for turn in range(made + len(chosen) - len(taken), made + count):
-        if not len(point := untested_point(posterior, chosen, radius)):
+        point = untested_point(posterior, chosen, radius)
+        if not len(point) and turn >= _quota(data, run.trainer.size):
+            point = new_points(run, deep_point(posterior, run.evaluator.space, chosen, rng))
+        if not len(point):
             along = active_subspace(posterior.ensemble, axes, taken) if turn % 2 else axes
             point = maximin_point(posterior, chosen, along, radius, rng)
         chosen = np.vstack([chosen, point])
