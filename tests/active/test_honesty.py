@@ -7,7 +7,7 @@ from scipy import stats
 import aklearn as ak
 from aklearn.evaluation.cache import Data
 from aklearn.surrogates.prediction_test import Rejection, rejection
-from benchmarks.cases import rough
+from benchmarks.cases import pitfalls, rough
 from tests.support import NORMAL, holds, quick, said
 
 sf, AUTO = stats.norm.sf, quick("auto")
@@ -49,28 +49,16 @@ def test_a_coarse_model_tells_something_before_the_usual_start_would_end():
 @pytest.mark.parametrize("name", ["ak-mcs", "rasa", "ak-ss"])
 def test_a_published_method_holds_the_truth_under_numerical_noise(name):
     """At a true coverage of 95 %, three misses in eight have a chance of 0.6 %."""
-
-    def g(x):
-        return 2 - x[:, 0] - 0.3 * x[:, 1] + 0.1 * np.sin(1e4 * x @ [1.0, 2.3])
-
-    problem = ak.Problem(g, [NORMAL] * 2, vectorized=True, noise="numerical")
+    problem = pitfalls.rippled()
     with pytest.warns(UserWarning, match="cannot tell scatter"):
         results = [ak.estimate(problem, quick(name), seed=seed, budget=70) for seed in range(8)]
-    assert sum(not holds(each, sf(2 / np.hypot(1, 0.3)), widen=1) for each in results) < 3
+    assert sum(not holds(each, problem.reference.pf, widen=1) for each in results) < 3
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(raises=AssertionError, strict=False, reason="A known defect: a false kink is fitted at zero.")
 def test_a_resonance_is_covered():
     """At a true coverage of 95 %, three misses in eight have a chance of 0.6 %."""
-
-    def g(k, m, w, damping, F):
-        r = w / np.sqrt(k / m)
-        return 6e-3 - F / k / np.hypot(1 - r**2, 2 * damping * r)
-
-    variables = {"k": ak.Normal(1e6, cov=0.04), "m": ak.Normal(10, cov=0.02), "w": ak.Normal(288, cov=0.02)}
-    variables |= {"damping": ak.Lognormal(0.005, cov=0.2), "F": ak.Lognormal(100, cov=0.1)}
-    results = [ak.estimate(ak.Problem(g, variables), AUTO, seed=seed, budget=120) for seed in range(8)]
+    results = [ak.estimate(pitfalls.resonance(), AUTO, seed=seed, budget=120) for seed in range(8)]
     assert sum(not holds(each, 1.86e-3, widen=1) for each in results) < 3
     assert [each.pf for each in results] == pytest.approx([1.86e-3] * 8, rel=0.1)
 

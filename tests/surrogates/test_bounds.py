@@ -15,7 +15,7 @@ import aklearn as ak
 from aklearn.surrogates.bounds.censoring import Censoring, censoring_of, grid_step
 from aklearn.surrogates.bounds.expectation_propagation import propagate, truncated
 from aklearn.surrogates.ties import between_steps
-from benchmarks.cases import collapse
+from benchmarks.cases import collapse, pitfalls
 from tests.support import NORMAL, ROOT, cli, holds, quick, said, sf
 
 AUTO = quick("auto")
@@ -169,35 +169,31 @@ def test_failed_calls_of_unknown_meaning_that_look_like_collapses_get_that_advic
 @pytest.mark.parametrize(("noise", "pf"), [(None, sf(2.95)), ("numerical", sf(3))])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_rounded_g_fails_at_zero_unless_its_rounding_is_error(noise, pf, seed):
-    result = estimated(ak.Problem(lambda x, y: round(30 - 10 * (x + y) / 2**0.5), XY, noise=noise), seed=seed)
+    result = estimated(pitfalls.rounded(noise), seed=seed)
     assert result.converged and holds(result, pf) and ("moves Pf by about +1" in said(result)) == (noise is None)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_capped_margins_hide_no_failure_region(seed):
-    problem = ak.Problem(lambda x, y: [min(0.3, 3 - x), min(0.3, 3 - y)], XY, system="series")
-    result = estimated(problem, seed=seed, tol=0.15, budget=120)
+    result = estimated(pitfalls.capped(), seed=seed, tol=0.15, budget=120)
     assert result.converged and holds(result, 2.698e-3) and "if it has a plateau" in said(result)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_stochastic_output_that_is_clipped(seed):
-    def clipped(R, S, seed):
-        return min(8.0, R - S - 4 * np.random.default_rng(seed).standard_normal())
-
-    result = estimated(ak.Problem(clipped, TIE, noise="stochastic"), seed=seed, tol=0.3, budget=200)
+    result = estimated(pitfalls.clipped(), seed=seed, tol=0.3, budget=200)
     assert holds(result, sf(35 / 116**0.5)) and "with a cap" in result.details["surrogate"][0]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_g_that_is_steeper_beyond_failure_has_the_same_pf(seed):
-    case = collapse.CASES["footing"]
-    problem = ak.Problem(lambda x: np.minimum(case.g(x), 2.5 * case.g(x)), case.variables, vectorized=True)
+    problem = pitfalls.steeper_footing()
     result = estimated(problem, seed=seed)
-    assert result.converged and holds(result, case.pf) and "as steep below zero" in result.details["surrogate"][0]
+    assert result.converged and holds(result, problem.reference.pf)
+    assert "as steep below zero" in result.details["surrogate"][0]
 
 
 @pytest.mark.slow
