@@ -139,7 +139,7 @@ class Result:
 
     @property
     def why(self) -> tuple[str, ...]:
-        """Why each call was made, in a word such as start, learn, explore or count."""
+        """Why each call was made, in a word such as start, learn, explore, confirm or count."""
         return self._source.why if self._source else ()
 
     @property
