@@ -17,7 +17,6 @@ from aklearn.surrogates.multioutput.outputs import OutputLearner
 from aklearn.surrogates.protocol import Members, Surrogate
 
 CLEARLY_BETTER = 0.5  # the share of another surrogate's error that one must leave, at most, to take its place
-_AFTER_REJECTION = 0.3  # the same for outputs whose predictions were rejected; at a half, the choice kept changing
 
 
 class Fitter(Protocol):
@@ -57,7 +56,7 @@ class QuantityFitter:
             return of_g
         by_outputs, by_g = typical_miss(of_outputs[0][1]), typical_miss(of_g[0][1])
         if is_suspect:
-            return [*of_outputs] if by_outputs < _AFTER_REJECTION * by_g else of_g
+            return [*of_outputs] if by_outputs < by_g else of_g
         if of_outputs[0][1].simple and of_g[0][1].coarse_share(data.u[:1]) is None:
             return [*of_outputs]
         # Outputs that nearly cancel can each be harder to learn than what is left of them.
