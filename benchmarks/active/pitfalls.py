@@ -15,7 +15,7 @@ from benchmarks.cases import pitfalls
 from benchmarks.common import parser, seeds_of, show
 from benchmarks.gate.rules import holds
 
-_SMALL = {"n": 2000, "cov": 0.2}  # samples, which keep the published methods quick
+_SMALL: dict[str, Any] = {"n": 2000, "cov": 0.2}  # samples, which keep the published methods quick
 CASES: dict[str, tuple[Callable[[], ak.Problem], dict[str, Any]]] = {
     "resonance": (pitfalls.resonance, {"budget": 120}),
     "steeper-footing": (pitfalls.steeper_footing, {"budget": 100}),
@@ -37,7 +37,8 @@ def _run(name: str, seed: int) -> tuple[int, bool, bool, float]:
     assert reference is not None
     with warnings.catch_warnings(action="ignore"):
         result = ak.estimate(problem, seed=seed, **options)
-    held = holds(result.pf, *result.interval, reference.pf, reference.cov)
+    low, high = result.interval or (0, 1)
+    held = holds(result.pf, low, high, reference.pf, reference.cov)
     return result.n_calls, result.converged, held, result.pf / reference.pf - 1
 
 

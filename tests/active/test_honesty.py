@@ -1,12 +1,16 @@
 """Inputs on which an interval has claimed more than the calls could show."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import aklearn as ak
 from aklearn.evaluation.cache import Data
+from aklearn.surrogates.effort import Effort
 from aklearn.surrogates.prediction_test import Rejection, rejection
+from aklearn.surrogates.quantity import QuantityFitter
 from benchmarks.cases import pitfalls, rough
 from tests.support import NORMAL, holds, quick, said
 
@@ -110,6 +114,20 @@ def test_a_rejection_says_which_way_and_ends_once_predictions_come_true():
     assert rejection(predicted(even, np.zeros(20)), 0) == Rejection(too_few=True, ever=True)
     assert rejection(predicted(even, np.ones(20)), 0) == Rejection(too_many=True, ever=True)
     assert rejection(predicted(np.full(60, 0.5), mended), 0) == Rejection(ever=True)
+
+
+@pytest.mark.parametrize(("error", "rejected", "kept"), [(0.6, True, True), (2, True, False), (2, False, True)])
+def test_g_takes_over_from_rejected_outputs_only_if_it_errs_less(error, rejected, kept):
+    data = predicted(np.full(20, 0.5), np.arange(20) % 2)
+    g = data.values[:, 0]
+
+    def erring(by):
+        surrogate = SimpleNamespace(simple=True, n_entries=2, value=lambda y: y, leave_one_out=lambda: (g, g + by))
+        return SimpleNamespace(surrogate=surrogate, fit=lambda *_, **__: [(1.0, surrogate)])
+
+    of_g, of_outputs = erring(1), erring(error)
+    [(_, chosen)] = QuantityFitter(0, of_g, None, of_outputs).fit(data, Effort.USUAL, was_rejected=rejected)
+    assert chosen is (of_outputs if kept else of_g).surrogate
 
 
 @pytest.mark.slow
