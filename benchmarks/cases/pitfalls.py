@@ -62,4 +62,4 @@ def rippled() -> ak.Problem:
         return 2 - x[:, 0] - 0.3 * x[:, 1] + 0.1 * np.sin(1e4 * x @ [1.0, 2.3])
 
     reference = ak.Reference(norm.sf(2 / np.hypot(1, 0.3)))
-    return ak.Problem(g, _XY, vectorized=True, noise="numerical", reference=reference)
+    return ak.Problem(g, [ak.Normal(0, 1)] * 2, vectorized=True, noise="numerical", reference=reference)
